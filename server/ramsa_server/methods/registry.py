@@ -1,0 +1,19 @@
+"""The methods, by the name that a problem gives."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from ramsa_server.methods.interface import Method, Task
+from ramsa_server.methods.ramsa import Ramsa, Settings
+from ramsa_server.methods.trust_region import TrustRegion
+
+_BUILDERS: dict[str, Callable[[Task, dict[str, Any]], Method[Any]]] = {
+    "ramsa": lambda task, settings: Ramsa(task, Settings(**settings)),
+    "trust-region": lambda task, settings: TrustRegion(task),
+}
+
+
+def build_method(task: Task, choice: Mapping[str, Any]) -> Method[Any]:
+    """`choice` is a problem's `method` table: a name, and the settings that the user gave."""
+    settings = dict(choice)
+    return _BUILDERS[settings.pop("name")](task, settings)

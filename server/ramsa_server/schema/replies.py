@@ -1,0 +1,272 @@
+"""The documents that the service answers with. Times are ISO 8601, in UTC."""
+
+from typing import Any, Literal, NotRequired
+
+# pydantic, which describes these in the API reference, needs this TypedDict on Python 3.11.
+from typing_extensions import TypedDict
+
+Status = Literal["running", "paused", "verifying", "finished"]
+Verdict = Literal["verified", "violated", "inconclusive", "unverified"]
+Outcome = Literal["accepted", "duplicate", "superseded"]
+PausedBy = Literal["user", "failures"]
+
+
+class VerificationProgress(TypedDict):
+    """How far a verification has come. It may stop before `planned`."""
+
+    evaluations: int
+    planned: int
+
+
+class SessionSummary(TypedDict):
+    """A session, without its problem. `evaluations` and `failures` count the search's points only."""
+
+    id: str
+    name: str | None
+    method: str
+    status: Status
+    paused_by: PausedBy | None
+    reason: str | None
+    evaluations: int
+    failures: int
+    budget: int
+    verification: VerificationProgress | None
+    verdict: Verdict
+    workers: int
+    seconds_left: float | None
+    created_at: str
+    updated_at: str
+
+
+class SessionReply(SessionSummary):
+    """A session. The worker token is shown only in the reply that creates it."""
+
+    problem: dict[str, Any]
+    worker_token: NotRequired[str]
+
+
+class SessionPage(TypedDict):
+    """Sessions, newest first. `next` is the `offset` of the next page."""
+
+    sessions: list[SessionSummary]
+    total: int
+    next: int | None
+
+
+class Point(TypedDict):
+    """One simulation to run."""
+
+    id: str
+    x: dict[str, float]
+    epistemic: dict[str, float]
+    seed: int
+
+
+class Pair(TypedDict):
+    """A lease on the untold points of a pair. Renew it well within `lease_seconds`."""
+
+    id: str
+    expires_at: str
+    lease_seconds: float
+    points: list[Point]
+
+
+class AskReply(TypedDict):
+    """No pairs means "come back in `retry_after` seconds", unless the status is `finished`."""
+
+    status: Status
+    pairs: list[Pair]
+    evaluations: int
+    budget: int
+    verification: VerificationProgress | None
+    retry_after: NotRequired[float]
+    paused_by: NotRequired[PausedBy]
+    reason: NotRequired[str]
+
+
+class Receipt(TypedDict):
+    """What became of one result."""
+
+    id: str
+    outcome: Outcome
+
+
+class TellReply(AskReply):
+    """A receipt for each result, in order, and the pairs that were asked for."""
+
+    results: list[Receipt]
+
+
+class Lease(TypedDict):
+    """A lease's new end."""
+
+    id: str
+    expires_at: str
+
+
+class LeaseReply(TypedDict):
+    """The leases that were changed. `lost` names pairs that are told, unwanted or now another worker's."""
+
+    status: Status
+    pairs: list[Lease]
+    lost: list[str]
+
+
+class ObjectiveResult(TypedDict):
+    """The objective's mean or CVaR at the design, in its own units; null until there is evidence."""
+
+    name: str
+    goal: str
+    risk: str
+    level: float | None
+    estimate: float | None
+    low: float | None
+    high: float | None
+    worst: dict[str, float] | None
+
+
+class ConstraintResult(TypedDict):
+    """For a probability, the estimate is the chance of keeping the limit. Otherwise it is in user units."""
+
+    name: str
+    risk: str
+    level: float | None
+    upper: float | None
+    lower: float | None
+    estimate: float | None
+    low: float | None
+    high: float | None
+    verdict: Verdict
+    binding: bool | None
+    worst: dict[str, float] | None
+
+
+class VerificationResult(VerificationProgress):
+    """The evidence behind a verdict. `samples` and `more_samples` count for each epistemic case."""
+
+    samples: int
+    confidence: float
+    cases: list[dict[str, float]]
+    failures: int
+    more_samples: int | None
+    design: Literal["search", "user"]
+
+
+class EarlierVerdict(TypedDict):
+    """A verification that a later one, or more search, has replaced."""
+
+    x: dict[str, float]
+    verdict: Verdict
+    confidence: float
+    evaluations: int
+
+
+class ResultReply(TypedDict):
+    """The design. Its figures come from verification if there is one, and otherwise from the search."""
+
+    status: Status
+    evaluations: int
+    x: dict[str, float]
+    verdict: Verdict
+    summary: str
+    objective: ObjectiveResult
+    constraints: list[ConstraintResult]
+    verification: VerificationResult | None
+    earlier_verdicts: list[EarlierVerdict]
+    notes: list[str]
+
+
+class Figure(TypedDict):
+    """An estimate with its interval."""
+
+    name: str
+    estimate: float | None
+    low: float | None
+    high: float | None
+
+
+class HistoryEntry(TypedDict):
+    """The search's design after some evaluations. `trace` holds the method's own series."""
+
+    evaluations: int
+    x: dict[str, float]
+    objective: Figure
+    constraints: list[Figure]
+    trace: dict[str, list[float]]
+
+
+class HistoryReply(TypedDict):
+    """The search over time, oldest first and thinned."""
+
+    history: list[HistoryEntry]
+
+
+class Evaluation(Point):
+    """A told point. `number` counts from 1 in the order told, and a failed point has no outputs."""
+
+    number: int
+    phase: Literal["search", "verification"]
+    outputs: dict[str, Any] | None
+    error: str | None
+    worker: str | None
+    told_at: str
+
+
+class EvaluationPage(TypedDict):
+    """Evaluations, oldest first. `next` is the `offset` of the next page."""
+
+    evaluations: list[Evaluation]
+    total: int
+    next: int | None
+
+
+class Worker(TypedDict):
+    """A worker that holds a lease or has told lately. `evaluations` counts among the latest only."""
+
+    name: str | None
+    pairs: int
+    evaluations: int
+    last_seen: str
+
+
+class Failure(TypedDict):
+    """An error that a worker told. Unless it is `final`, the point was offered once more."""
+
+    id: str
+    error: str
+    worker: str | None
+    told_at: str
+    final: bool
+
+
+class ActivityReply(TypedDict):
+    """Who is working, and what went wrong lately, newest first."""
+
+    workers: list[Worker]
+    failures: list[Failure]
+    pairs_leased: int
+    pairs_waiting: int
+    idle_seconds: float
+
+
+class TokenReply(TypedDict):
+    """A new worker token. Only its hash is kept."""
+
+    worker_token: str
+
+
+class FieldError(TypedDict):
+    """One fault in a request."""
+
+    field: str
+    message: str
+
+
+class ProblemDocument(TypedDict):
+    """An error, after RFC 9457."""
+
+    type: str
+    title: str
+    status: int
+    detail: str
+    errors: NotRequired[list[FieldError]]

@@ -1,0 +1,1 @@
+"""What create, ask, tell and verify mean, whichever way they arrive."""

@@ -1,0 +1,5 @@
+"""The default method: local models of every output, minimized inside a moving region."""
+
+from ramsa_server.methods.trust_region.method import TrustRegion
+
+__all__ = ["TrustRegion"]

@@ -1,0 +1,101 @@
+"""Runs a method on a test problem as a session would, without the session's storage and leases."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ramsa_server.methods.interface import Array, Document, Method, Observations, Proposal, Report, Task
+from ramsa_server.methods.randomness import SeedSequence, pair_generator
+from ramsa_server.methods.registry import build_method
+from ramsa_server.problems import BuiltinProblem
+from ramsa_server.schema.problem import Problem
+from ramsa_server.sessions.standard_form import StandardForm
+
+Failure = Callable[[Array, np.random.Generator], bool]
+"""Whether the simulator fails for good at a design, in the user's units."""
+
+
+@dataclass(frozen=True)
+class Run:
+    """A finished search. Designs are in the user's units; the report and observations in standard form."""
+
+    x: Array
+    report: Report
+    checkpoints: dict[int, Array]  # the design once this many evaluations were told
+    observations: Observations
+    state: Any
+    method: Method[Any]
+    form: StandardForm
+
+
+class _Log:
+    """Every evaluation, in the order told."""
+
+    def __init__(self, task: Task) -> None:
+        self.count = 0
+        self._x = np.empty((task.budget, len(task.start)))
+        self._epistemic = np.empty((task.budget, len(task.epistemic)))
+        self._streams = np.empty(task.budget, dtype=np.int64)
+        self._outputs = np.empty((task.budget, len(task.risks)))
+
+    def add(self, x: Array, proposal: Proposal, outputs: Array) -> None:
+        points = len(x)
+        rows = slice(self.count, self.count + points)
+        self._x[rows], self._outputs[rows] = x, outputs
+        self._epistemic[rows], self._streams[rows] = proposal.epistemic[:points], proposal.streams[:points]
+        self.count += points
+
+    def latest(self, count: int) -> Observations:
+        rows = slice(max(0, self.count - count), self.count)
+        return Observations(self._x[rows], self._epistemic[rows], self._streams[rows], self._outputs[rows])
+
+
+def drive(
+    problem: BuiltinProblem,
+    seed: int,
+    *,
+    in_flight: int = 1,
+    fails: Failure | None = None,
+    checkpoints: Iterable[int] = (),
+    build: Callable[[Task, Document], Method[Any]] = build_method,
+    **overrides: Any,
+) -> Run:
+    """Search `problem.definition(**overrides)`, with `in_flight` pairs that return in random order."""
+    definition = Problem.model_validate(problem.definition(seed=seed, **overrides))
+    form = StandardForm(definition)
+    method = build(form.task, definition.document()["method"])
+    seeds, log, budget = SeedSequence(seed), _Log(form.task), definition.budget
+    columns = [problem.output_names.index(name) for name in definition.output_names]
+    chance = np.random.default_rng((seed, 0, 1))  # apart from every pair's generator
+
+    def evaluate(x: Array, epistemic: Array, stream: int) -> Array:
+        if fails is not None and fails(x, chance):
+            return np.full(len(columns), np.nan)
+        rng = np.random.Generator(np.random.PCG64(seeds[stream]))
+        outputs = problem.sample(x, rng, 1, epistemic)[0, columns]
+        return outputs if np.isfinite(outputs).all() else np.full(len(columns), np.nan)
+
+    state, drawn = method.start(), 0
+    flying: list[tuple[int, Proposal]] = []
+    waiting, designs = sorted(checkpoints), {}
+    while True:
+        if window := method.refit_window(state, log.count):
+            state = method.refit(state, log.latest(window), log.count)
+        while waiting and waiting[0] <= log.count:
+            designs[waiting.pop(0)] = form.from_unit(method.report(state, log.latest(method.report_window)).x)
+        while len(flying) < in_flight and 2 * drawn < budget:
+            flying.append((drawn, method.propose(state, drawn, pair_generator(seed, drawn))))
+            drawn += 1
+        if not flying:
+            break
+        number, proposal = flying.pop(int(chance.integers(len(flying))) if in_flight > 1 else 0)
+        x = form.from_unit(proposal.x[: budget - 2 * number])
+        outputs = np.array(list(map(evaluate, x, proposal.epistemic, proposal.streams)))
+        losses = form.losses(outputs)
+        log.add(form.to_unit(x), proposal, losses)
+        if len(x) == 2:
+            state = method.observe(state, proposal.memo, losses)
+    report = method.report(state, log.latest(method.report_window))
+    return Run(form.from_unit(report.x), report, designs, log.latest(budget), state, method, form)

@@ -1,0 +1,48 @@
+"""Draws that unpack into one quantity a row, for one evaluation or for many."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from ramsa_server.methods.interface import Array
+from ramsa_server.problems.builtin import Model, Size
+
+
+def _shape(size: Size, quantities: int) -> tuple[int, ...]:
+    return (quantities,) if size is None else (size, quantities)
+
+
+def normals(
+    rng: np.random.Generator, size: Size, means: Sequence[float] | Array, deviations: Sequence[float] | Array
+) -> Array:
+    """Independent normal quantities."""
+    return (rng.standard_normal(_shape(size, len(means))) * deviations + means).T
+
+
+@dataclass(frozen=True)
+class Manufactured:
+    """The model of a structure that is not built exactly as drawn."""
+
+    structure: Model
+    kind: Literal["normal", "relative", "uniform"]  # `relative` is normal, in proportion to the design
+    spread: tuple[float, ...]  # a standard deviation, or a uniform's half-width
+    box: tuple[Sequence[float], Sequence[float]] | None = None  # truncates the noise to these bounds
+
+    def __call__(self, x: Array, rng: np.random.Generator, size: Size, *epistemic: float) -> Sequence[Any]:
+        return self.structure(self.build(x, rng, size), rng, size, *epistemic)
+
+    def build(self, x: Array, rng: np.random.Generator, size: Size) -> Array:
+        """The dimensions as built."""
+        spread = np.abs(x) * self.spread if self.kind == "relative" else np.array(self.spread)
+        if self.kind != "uniform" and self.box is None:
+            return normals(rng, size, x, spread)
+        low, high = (np.array(self.box) - x) / spread if self.box else (-1.0, 1.0)
+        share = rng.random(_shape(size, len(x)))
+        if self.kind == "uniform":
+            low, high = np.maximum(low, -1), np.minimum(high, 1)
+            return np.transpose(x + spread * (low + share * (high - low)))
+        low, high = ndtr(low), ndtr(high)
+        return np.transpose(x + spread * ndtri(low + share * (high - low)))

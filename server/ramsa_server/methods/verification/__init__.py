@@ -1,0 +1,8 @@
+"""Judges a fixed design on fresh samples, at error rates that survive stopping early and going on."""
+
+from ramsa_server.methods.verification.boundaries import allowed_violations
+from ramsa_server.methods.verification.cases import choose_cases
+from ramsa_server.methods.verification.judgement import Judgement, judge, least_samples
+from ramsa_server.methods.verification.plan import Plan, next_look
+
+__all__ = ["Judgement", "Plan", "allowed_violations", "choose_cases", "judge", "least_samples", "next_look"]

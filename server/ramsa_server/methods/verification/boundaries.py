@@ -1,0 +1,86 @@
+"""How the permitted error is spent over all the looks that a verification might ever take.
+
+Most goes to the end of the first round, since the search pays in objective for any power lost there.
+"""
+
+import math
+from collections.abc import Iterator
+from functools import lru_cache
+
+import numpy as np
+from scipy.special import gammaln
+
+from ramsa_server.methods.interface import Array
+from ramsa_server.methods.verification.plan import ladder
+
+_EARLY_SHARE = 0.08  # of the error, for all looks before the first round's end
+_FIRST_ROUND_SHARE = 0.9  # for the whole first round
+_NEGLIGIBLE = 1e-30
+
+
+def clean_run(rate: float, error: float) -> int:
+    """The fewest samples in which to see no event at all has at most the chance `error`."""
+    return max(1, math.ceil(math.log(error) / math.log1p(-rate))) if rate < 1 else 1
+
+
+def _binomial(trials: int, rate: float) -> tuple[int, Array]:
+    """The least count that is not negligible, and the chances of it and of those after it."""
+    reach = 12 * math.sqrt(trials * rate * (1 - rate)) + 30
+    least, most = max(0, int(trials * rate - reach)), min(trials, int(trials * rate + reach))
+    counts = np.arange(least, most + 1)
+    ways = gammaln(trials + 1) - gammaln(counts + 1) - gammaln(trials - counts + 1)
+    return least, np.exp(ways + counts * math.log(rate) + (trials - counts) * math.log1p(-rate))
+
+
+def thresholds(rate: float, error: float, first: int) -> Iterator[tuple[int, int]]:
+    """For each count on the ladder, the most events that show their chance to be below `rate`.
+
+    If the chance is `rate` or more, then the events ever come to or under a threshold with a probability
+    of at most `error`. That is exact: the recursion follows every path that has not yet done so.
+    """
+    rate = min(max(rate, 1e-15), 1 - 1e-15)
+    least, paths = 0, np.ones(1)  # paths[i]: the chance of `least + i` events, and no threshold met so far
+    previous, spent, reserve = 0, 0.0, 0.0
+    for samples in ladder(first):
+        if samples < first:
+            allowance = error * _EARLY_SHARE * math.sqrt(samples / first)
+        elif samples == first:
+            allowance = error * _FIRST_ROUND_SHARE
+        else:
+            allowance = error - reserve * math.sqrt(first / samples)
+        shift, chances = _binomial(samples - previous, rate)
+        least, paths = least + shift, np.convolve(paths, chances)
+        ended = int(np.searchsorted(np.cumsum(paths), allowance - spent, side="right"))
+        if samples == first and least + ended == 0 and samples >= clean_run(rate, error):
+            ended = 1  # the shortest possible verification needs the reserve too
+        spent += float(paths[:ended].sum())
+        if samples == first:
+            reserve = error - spent
+        least, previous = least + ended, samples
+        paths = paths[ended : np.flatnonzero(paths > _NEGLIGIBLE)[-1] + 1]
+        yield samples, least - 1
+
+
+@lru_cache(maxsize=4096)
+def allowed_violations(level: float, error: float, first: int, samples: int) -> int:
+    """The most violations in `samples` that verify a level, or -1. `error` is 1 less the confidence."""
+    allowed = -1
+    for count, events in thresholds(1 - level, error, first):
+        if count <= samples:
+            allowed = events
+        if count >= samples:
+            break
+    return allowed
+
+
+@lru_cache(maxsize=4096)
+def damning_violations(level: float, error: float, first: int, samples: int) -> int:
+    """The fewest violations in `samples` that refute a level."""
+    return next(count - kept for count, kept in thresholds(level, error, first) if count >= samples)
+
+
+def nominal_error(error: float, first: int, samples: int) -> float:
+    """The error of one look at a mean or CVaR, such that all looks at a normal mean stay within `error`."""
+    if samples == first:
+        return 0.8 * error
+    return 0.02 * error * math.sqrt(min(samples / first, first / samples))

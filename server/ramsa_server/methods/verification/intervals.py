@@ -1,0 +1,112 @@
+"""Estimates with bounds, from one fixed sample. Each `tail` is the chance that its one bound is wrong."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import betaincinv, gammainccinv, gammaincinv, ndtri, stdtrit
+
+from ramsa_server.methods.interface import Array, Estimate
+
+TAIL_SAMPLES = 10
+"""The fewest samples that a CVaR's tail must hold before anything is said about how bad it may be."""
+
+
+def chance_interval(kept: int, samples: int, low_tail: float, high_tail: float) -> Estimate:
+    """Clopper and Pearson's exact bounds."""
+    broken = samples - kept
+    return Estimate(
+        kept / samples,
+        float(betaincinv(kept, broken + 1, low_tail)) if kept else 0.0,
+        1 - float(betaincinv(broken, kept + 1, high_tail)) if broken else 1.0,
+    )
+
+
+def samples_for_tail(level: float) -> int:
+    """The fewest samples that bound a CVaR from above, or at level 0 a mean."""
+    return math.ceil(round(TAIL_SAMPLES / (1 - level), 3)) if level else 2
+
+
+@dataclass(frozen=True)
+class _Mean:
+    """What an upper bound on a mean needs to know of a sample. Moments are about the mean, in `scale`s."""
+
+    count: int
+    value: float
+    scale: float
+    second: float
+    third: float
+    greatest: float
+
+    @classmethod
+    def of(cls, values: Array) -> "_Mean":
+        # Taken about one of the values, so that a constant comes back exactly.
+        mean = float(values[0] + (values - values[0]).mean())
+        scale = float(np.abs(values - mean).max())
+        unit = (values - mean) / (scale or 1.0)
+        squares = unit * unit
+        moments = float(squares.mean()), float((squares * unit).mean())
+        return cls(len(values), mean, scale, *moments, float(unit.max()))
+
+    def upper(self, tail: float) -> float:
+        """The wider of Student's bound and one that allows for skew.
+
+        That one is a quantile of the mean under flat Dirichlet weights, with the greatest value counted
+        twice for what has not been seen. On two-valued outputs this is Clopper and Pearson's construction.
+        The quantile comes from the gamma distribution with the same three moments.
+        """
+        if not self.scale:
+            return self.value
+        n = self.count
+        student = -stdtrit(n - 1, tail) * math.sqrt(self.second / (n - 1))
+        shift = self.greatest / (n + 1)
+        second = (n * self.second + self.greatest**2) / (n + 1) - shift**2
+        third = (n * self.third + self.greatest**3) / (n + 1) - 3 * shift * second - shift**3
+        variance = second / (n + 2)
+        skew = 2 * third / ((n + 2) * (n + 3)) / variance**1.5
+        return self.value + self.scale * float(max(student, shift + math.sqrt(variance) * _score(skew, tail)))
+
+
+def _score(skew: float, tail: float) -> float:
+    """The upper quantile of a gamma distribution with mean 0, variance 1 and this skewness."""
+    if abs(skew) < 1e-3:
+        return -float(ndtri(tail))
+    shape = 4 / skew**2
+    quantile = gammainccinv(shape, tail) if skew > 0 else gammaincinv(shape, tail)
+    return float(quantile - shape) * skew / 2
+
+
+class Average:
+    """The mean (level 0) or CVaR of some losses, with approximate bounds.
+
+    A CVaR is the least, over thresholds t, of the mean of t + max(loss - t, 0) / (1 - level).
+    """
+
+    def __init__(self, losses: Array, level: float) -> None:
+        count = len(losses)
+        self._bounded = count >= samples_for_tail(level)
+        ordered = np.sort(losses) if level else losses
+        self._above = _Mean.of(_tail_terms(ordered, level, 0))
+        self.value = self._above.value
+        # While the tail is thin, the CVaR at a lower level still bounds this one from below. The true
+        # quantile is uncertain, which matters when it falls between two atoms, so its neighbours count too.
+        lesser = min(level, max(0.0, 1 - TAIL_SAMPLES / count))
+        offsets = (-3, 0) if lesser else (0,)
+        self._below = [_Mean.of(-_tail_terms(ordered, lesser, offset)) for offset in offsets if count > 1]
+
+    def low(self, tail: float) -> float | None:
+        return min((-mean.upper(tail) for mean in self._below), default=None)
+
+    def high(self, tail: float) -> float | None:
+        return self._above.upper(tail) if self._bounded else None
+
+
+def _tail_terms(ordered: Array, level: float, offset: float) -> Array:
+    """The terms whose mean is the CVaR, with t moved `offset` standard deviations from the quantile."""
+    if not level:
+        return ordered
+    count = len(ordered)
+    rank = math.ceil(count * level + offset * math.sqrt(count * level * (1 - level)))
+    threshold = ordered[max(rank, 1) - 1]
+    terms: Array = threshold + np.maximum(ordered - threshold, 0) / (1 - level)
+    return terms

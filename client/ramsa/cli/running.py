@@ -1,0 +1,201 @@
+"""The commands that run a simulator: run, work and verify."""
+
+import sys
+from pathlib import Path
+
+import click
+
+from ramsa.backend import Document
+from ramsa.cli import terminal
+from ramsa.cli.exits import BY_VERDICT, EXIT_CODES, Exit
+from ramsa.cli.manage import print_session
+from ramsa.cli.options import (
+    Crew,
+    Place,
+    Seconds,
+    crew_options,
+    database_option,
+    json_option,
+    local_database,
+    place_options,
+)
+from ramsa.cli.progress import Display
+from ramsa.client import Client
+from ramsa.embedded import checked_problem, start_or_resume, take_over
+from ramsa.errors import NotFound, SessionPaused
+from ramsa.files.numbers import parse_number
+from ramsa.files.problem import naming_the_file
+from ramsa.result import Result
+from ramsa.session import Session
+from ramsa.simulator.executable import Executable
+from ramsa.worker.runners import Threads
+
+_AGAIN = "run the same command again"
+
+
+@click.command(epilog=EXIT_CODES)
+@click.argument("problem", type=click.Path(path_type=Path))
+@crew_options
+@database_option
+@click.option("--extend", is_flag=True, help="Resume with the file's new budget, keeping every result.")
+@json_option
+def run(problem: Path, crew: Crew, database: str | None, extend: bool) -> None:
+    """Optimize a problem on this machine, with no server.
+
+    Every result is kept in the database. Run the same command again to resume.
+
+    \b
+    Examples:
+      ramsa run problem.toml -- ./simulate
+      ramsa run problem.toml --workers 8 --timeout 600 -- ./solver --width {width} --seed {seed}
+      ramsa run problem.toml --protocol dakota --template case/ -- ./driver.sh
+    """
+    _require_simulator(crew, "ramsa run problem.toml")
+    document = checked_problem(problem)
+    place = Place(database=local_database(database))
+    with Executable(crew.program, document) as executable, Client.embedded(place.database) as client:
+        with naming_the_file(problem):
+            session = start_or_resume(client, document, extend)
+        terminal.note(f"{_opening(session.info())} Results are kept in {client.address}.")
+        result = _drive(session, executable, crew, _AGAIN)
+        print_session(session)
+        _suggest_next_steps(session, result, place)
+    sys.exit(int(BY_VERDICT.get(result.verdict, Exit.DONE)))
+
+
+@click.command(epilog=EXIT_CODES)
+@click.argument("session")
+@crew_options
+@click.option("--name", help="This worker's name on the dashboard.  [default: host and process id]")
+@click.option(
+    "--wait",
+    type=Seconds(zero=True),
+    default=3.0,
+    help="How long to wait for a server that has not yet answered. Later outages are outlasted for a day.",
+)
+@place_options
+@json_option
+def work(session: str, crew: Crew, name: str | None, wait: float, place: Place) -> None:
+    """Work on a server's session until it is finished.
+
+    SESSION is an id or a name. Start as many workers as you like, on any machines, at any time.
+
+    \b
+    Examples:
+      ramsa work bracket --workers 4 -- ./simulate
+      RAMSA_URL=https://opt.example.com RAMSA_TOKEN=... ramsa work ID -- ./simulate
+    """
+    _require_simulator(crew, "ramsa work SESSION")
+    with place.client(working=True, wait=wait, creating=True) as client:
+        found = client.session(session)
+        resume = f"run `{place.command('resume', found)}` and start the workers again"
+        with Executable(crew.program, found.problem, [place.token]) as executable:
+            try:
+                _drive(found, executable, crew, resume, name)
+                print_session(found)
+            except NotFound as error:
+                terminal.answer({"id": found.id, "deleted": True}, str(error))
+
+
+def _design(ctx: click.Context, param: click.Parameter, settings: tuple[str, ...]) -> dict[str, float] | None:
+    design = {}
+    for setting in settings:
+        name, _, text = (part.strip() for part in setting.rpartition("="))
+        if not name or name in design or (value := parse_number(text)) is None:
+            raise click.BadParameter(f"'{setting}'. Give each variable once, as in --x width=12.5.")
+        design[name] = value
+    return design or None
+
+
+@click.command(epilog=EXIT_CODES)
+@click.argument("session")
+@click.option("--samples", type=float, metavar="N", help="The most to spend on each epistemic case.")
+@click.option("--confidence", type=float, help="For example 0.95.")
+@click.option("--x", multiple=True, metavar="NAME=VALUE", callback=_design, help="Verify your own design.")
+@click.option("--restart", is_flag=True, help="Start afresh, even if the verdict is settled.")
+@crew_options
+@place_options
+@json_option
+def verify(
+    session: str,
+    samples: int | None,
+    confidence: float | None,
+    x: dict[str, float] | None,
+    restart: bool,
+    crew: Crew,
+    place: Place,
+) -> None:
+    """Test a design on fresh samples, and give a verdict.
+
+    With a simulator after `--` it does the work here. Without one it leaves the work to `ramsa work`.
+    An inconclusive verification goes on where it stopped.
+
+    \b
+    Examples:
+      ramsa verify bracket --database ramsa.db --samples 2000 -- ./simulate
+      ramsa verify bracket --x width=12 --x height=40 -- ./simulate
+    """
+    with place.client(working=bool(crew.program.command)) as client:
+        found = client.session(session)
+        if not crew.program.command:
+            found.verify(samples, confidence, x=x, restart=restart)
+            if found.status != "finished":
+                hint = f"{place.command('work', found)} -- SIMULATOR"
+                terminal.answer(found.info(), f"Verification has begun. If no worker is running: {hint}")
+                return
+            result = found.result()
+        else:
+            with Executable(crew.program, found.problem, [place.token]) as executable:
+                found.verify(samples, confidence, x=x, restart=restart)
+                if place.database:
+                    take_over(found)
+                result = _drive(found, executable, crew, _AGAIN)
+        print_session(found)
+    sys.exit(int(BY_VERDICT.get(result.verdict, Exit.DONE)))
+
+
+def _require_simulator(crew: Crew, example: str) -> None:
+    if not crew.program.command:
+        raise click.UsageError(f"Name the simulator after --, as in: {example} -- ./simulate")
+
+
+def _drive(
+    session: Session, executable: Executable, crew: Crew, resume: str, name: str | None = None
+) -> Result:
+    try:
+        with Display(session) as display:
+            # Threads even for one worker, so that it notices a deleted session in mid-simulation.
+            return session.run(
+                executable,
+                workers=crew.workers,
+                executor=Threads(),
+                batch=crew.batch,
+                worker=name,
+                progress=display,
+            )
+    except SessionPaused as pause:
+        raise SessionPaused(pause.reason, resume) from None
+    except (KeyboardInterrupt, SystemExit):
+        terminal.note(f"Stopping. Finished results are kept; to resume, {_AGAIN}.")
+        raise
+
+
+def _opening(info: Document) -> str:
+    title = f"'{info['name']}' ({info['id']})" if info["name"] else f"session {info['id']}"
+    if info["status"] == "finished":
+        return f"Nothing is left to do in {title}."
+    if info["evaluations"]:
+        return f"Resuming {title} at {info['evaluations']:,} of {info['budget']:,} evaluations."
+    return f"Starting {title}."
+
+
+def _suggest_next_steps(session: Session, result: Result, place: Place) -> None:
+    if terminal.wants_json():
+        return
+    terminal.note()
+    if result.verdict in ("unverified", "inconclusive"):
+        more = (result.verification or {}).get("more_samples")
+        samples = f" --samples {more}" if more else ""
+        terminal.note(f"For a verdict:  {place.command('verify', session)}{samples} -- SIMULATOR", "dim")
+    terminal.note(f"For plots:      ramsa serve {place.flag()}", "dim")
+    terminal.note(f"For the data:   {place.command('export', session)} --output evaluations.csv", "dim")

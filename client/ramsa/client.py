@@ -1,0 +1,98 @@
+"""The way in: create sessions and find them again."""
+
+import os
+import re
+from collections.abc import Iterator
+from typing import Any, Self
+
+from ramsa import door
+from ramsa.backend import PATIENCE, Link, new_key
+from ramsa.errors import AccessDenied, Conflict, NotFound
+from ramsa.files.problem import ProblemSource, load_problem, naming_the_file
+from ramsa.session import Session
+from ramsa.wording import printable, shortened
+
+DEFAULT_URL = "http://127.0.0.1:8000"
+
+_COULD_BE_ID = re.compile(r"[\w-]{1,64}", re.ASCII)
+
+
+class Client:
+    """A connection to a ramsa server. It may be shared between threads.
+
+    `url` and `token` default to RAMSA_URL and RAMSA_TOKEN. One attempt at a request may take `timeout`
+    seconds. A request is tried again for `patience` seconds, or for `wait` if the server has never answered.
+    """
+
+    def __init__(
+        self,
+        url: str | None = None,
+        token: str | None = None,
+        *,
+        timeout: float = 120.0,
+        patience: float = PATIENCE,
+        wait: float = 3.0,
+    ) -> None:
+        # httpx takes longer to load than all the rest, and embedded runs and --help do without it.
+        from ramsa.remote import RemoteBackend
+
+        url = url or os.environ.get("RAMSA_URL") or DEFAULT_URL
+        token = os.environ.get("RAMSA_TOKEN") if token is None else token
+        self._link = Link(RemoteBackend(url, token, timeout), patience, wait)
+
+    @classmethod
+    def embedded(cls, database: door.Database | None = None) -> Self:
+        """A client that needs no server. It works in memory, on a SQLite file, or on a database URL."""
+        client = cls.__new__(cls)
+        client._link = Link(door.EmbeddedBackend(database))
+        return client
+
+    @property
+    def address(self) -> str:
+        """Where the sessions are, free of secrets."""
+        return self._link.backend.address
+
+    def create(self, problem: ProblemSource, *, key: str | None = None) -> Session:
+        """Start a session from a dict or a problem file. Calls with the same `key` get the same session."""
+        document = load_problem(problem)
+        with naming_the_file(problem):
+            return Session(self._link, self._link.call("create", body=document, key=key or new_key()))
+
+    def session(self, id_or_name: str) -> Session:
+        """An existing session. A name must be unique, and a worker token needs the id."""
+        if _COULD_BE_ID.fullmatch(id_or_name):
+            try:
+                return Session(self._link, self._link.call("get", id_or_name))
+            except NotFound:
+                pass
+        shown = shortened(printable(id_or_name))
+        try:
+            ids = [item["id"] for item in self.sessions(name=id_or_name)] if id_or_name else []
+        except AccessDenied as error:
+            raise AccessDenied(f"{error} With a worker token, give the session's id.", error.status) from None
+        if not ids:
+            raise NotFound(
+                f"No session in {self.address} has the id or name '{shown}'. See `ramsa list`.", 404
+            )
+        if len(ids) > 1:
+            choices = ", ".join(ids[:10])
+            raise Conflict(
+                f"{len(ids)} sessions are named '{shown}'. Give an id (newest first): {choices}.", 409
+            )
+        return Session(self._link, self._link.call("get", ids[0]))
+
+    def sessions(self, *, name: str | None = None, search: str | None = None) -> Iterator[dict[str, Any]]:
+        """A summary of each session, newest first. `name` must match exactly, and `search` in part."""
+        return self._link.pages("list", "sessions", name=name, search=search)
+
+    def close(self) -> None:
+        self._link.backend.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        return f"<Client {self.address}>"

@@ -1,0 +1,137 @@
+"""Problem files, in TOML or JSON. The service checks what they say; this only reads them."""
+
+import json
+import os
+import re
+import tomllib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from ramsa.backend import Document, logger
+from ramsa.errors import InvalidRequest, ProblemFileError
+from ramsa.files.numbers import Misfit, standardized, unique_keys, without_strings
+from ramsa.files.text import code_page, decode
+from ramsa.outputs import plain
+from ramsa.wording import printable, shortened
+
+ProblemSource = Mapping[str, Any] | str | os.PathLike[str]
+
+_LARGEST_FILE = 16 * 2**20
+_KEYWORD_FIELDS = {"goal", "risk", "kernel", "estimator"}
+_GROUPED_COUNT = re.compile(r"""\b(?:budget|samples)["']?\s*[=:]\s*(\d{1,3}(?:\.\d{3})+)(?![\w.])""", re.I)
+_TOML_PLACE = re.compile(r"(.*) \(at (?:line (\d+), column \d+|end of document)\)", re.DOTALL)
+
+
+def load_problem(source: ProblemSource) -> Document:
+    if isinstance(source, Mapping):
+        return dict(plain(source))
+    if not isinstance(source, str | os.PathLike):
+        raise InvalidRequest(f"A problem is a dict or the path of a file, not a {type(source).__name__}.")
+    path = Path(source)
+    text, guessed = decode(_read(path))
+    lines = text.split("\n")
+    try:
+        document = _tidied(_parsed(text), "")
+    except Misfit as misfit:
+        place, quote = "", ""
+        if misfit.line and misfit.line <= len(lines):
+            place, quote = f", line {misfit.line}", f"\n    {shortened(lines[misfit.line - 1].strip())}"
+        raise ProblemFileError(printable(f"{path}{place}: {misfit}{quote}")) from None
+    except RecursionError:
+        raise ProblemFileError(f"{path}: its brackets are nested too deeply for a problem.") from None
+    if guessed and not json.dumps(document, ensure_ascii=False).isascii():
+        line = next((number for number in guessed if lines[number - 1].partition("#")[0].strip()), guessed[0])
+        logger.warning(
+            "%s is not UTF-8, so it is read as %s, and line %d says: %s\n"
+            "If that is wrong, save it as UTF-8, or name its code page in RAMSA_ENCODING.",
+            *(path, code_page(), line, shortened(printable(lines[line - 1].strip()))),
+        )
+    return dict(document)
+
+
+@contextmanager
+def naming_the_file(source: ProblemSource) -> Iterator[None]:
+    """Say which file an invalid problem came from."""
+    try:
+        yield
+    except InvalidRequest as error:
+        if isinstance(source, Mapping):
+            raise
+        raise InvalidRequest(f"{os.fspath(source)}: {error}", error.status, error.errors) from None
+
+
+def _read(path: Path) -> bytes:
+    try:
+        with path.open("rb") as file:
+            data = file.read(_LARGEST_FILE + 1)
+    except OSError as error:
+        hint = " `ramsa init` writes one to start from." if isinstance(error, FileNotFoundError) else ""
+        raise ProblemFileError(f"Cannot read the problem file {path}: {error.strerror}.{hint}") from None
+    if len(data) > _LARGEST_FILE:
+        raise ProblemFileError(f"{path} is over {_LARGEST_FILE >> 20} MB. Is it the problem file?")
+    return data
+
+
+def _parsed(text: str) -> Any:
+    if not text.strip():
+        raise Misfit("the file is empty. `ramsa init` writes one to start from.")
+    if "\x00" in text:
+        raise Misfit("this is not a text file. Save the problem as plain text, in TOML or JSON.")
+    if re.match(r"\s*\[\s*[{\d\]]", text):
+        raise Misfit("a problem is one JSON object, not a list. Remove the outer brackets.")
+    syntax = "json" if text.lstrip().startswith("{") else "toml"
+    _refuse_grouped_counts(text, syntax)
+    standard = standardized(text, syntax)
+    try:
+        return (
+            json.loads(standard, object_pairs_hook=unique_keys)
+            if syntax == "json"
+            else tomllib.loads(standard)
+        )
+    except json.JSONDecodeError as error:
+        raise _syntax_error(text, syntax, error.msg.removesuffix(" at"), error.lineno) from None
+    except Misfit:
+        raise
+    except ValueError as error:
+        place = _TOML_PLACE.fullmatch(str(error))
+        cause, line = place.groups() if place else (str(error), None)
+        raise _syntax_error(text, syntax, cause, int(line or text.rstrip().count("\n") + 1)) from None
+
+
+def _refuse_grouped_counts(text: str, syntax: str) -> None:
+    """In much of the world 5.000 is five thousand, and as a float it would pass for five."""
+    code = without_strings(text, syntax)
+    for match in _GROUPED_COUNT.finditer(text):
+        if code[match.start(1)] != "_":
+            cause = f"the point in '{match[1]}' could mark decimals or thousands. Write the count without it."
+            raise Misfit(cause, text.count("\n", 0, match.start(1)) + 1)
+
+
+def _syntax_error(text: str, syntax: str, cause: str, line: int) -> Misfit:
+    code = [*without_strings(text, syntax).split("\n"), ""][line - 1]
+    hints = {
+        "[\u201c\u201d\u201e\u2018\u2019]": 'Use straight quotes ("), not curly ones.',
+        r"\d\s*%": "Write a share as a fraction: 0.99 for 99%.",
+        r"\d[\s\u2019']\d": "Write numbers with no separator between thousands.",
+        r"\d ?[^\W\deEdD_]": "Write the number without a unit.",
+        r"[=:]\s*(?!true|false)[^\W\d_]": "Put text in double quotes.",
+        r"//|/\*": "JSON has no comments, and TOML's start with #.",
+    }
+    hint = next((hint for pattern, hint in hints.items() if re.search(pattern, code)), "")
+    return Misfit(f"not valid {syntax.upper()} ({cause}). {hint}".rstrip(), line)
+
+
+def _tidied(value: Any, place: str) -> Any:
+    """Keys and keywords in lower case, and no stray spaces around text. Users' names keep their case."""
+    if isinstance(value, dict):
+        keys = [key.strip().lower() for key in value]
+        items = zip(keys, value.values(), strict=True)
+        return unique_keys([(key, _tidied(item, f"{place}.{key}")) for key, item in items])
+    if isinstance(value, list):
+        return [_tidied(item, place) for item in value]
+    if isinstance(value, str):
+        is_keyword = place == ".method.name" or place.rpartition(".")[2] in _KEYWORD_FIELDS
+        return value.strip().lower() if is_keyword else value.strip()
+    return plain(value)

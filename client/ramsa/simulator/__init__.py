@@ -1,0 +1,1 @@
+"""Runs a program as the simulator: one process for each point."""

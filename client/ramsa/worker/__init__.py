@@ -1,0 +1,1 @@
+"""The worker loop, and the parts that let it lose nothing."""

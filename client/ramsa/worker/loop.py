@@ -1,0 +1,179 @@
+"""The one loop that asks, simulates and tells, wherever the simulations and the service run."""
+
+import math
+import os
+import socket
+import time
+from collections.abc import Callable
+from contextlib import nullcontext, suppress
+from numbers import Integral
+
+from ramsa.backend import Document, Link, logger
+from ramsa.errors import InvalidRequest, NotFound, RamsaError, SessionPaused
+from ramsa.outputs import output_names
+from ramsa.points import Progress
+from ramsa.wording import printable
+from ramsa.worker.courier import Courier
+from ramsa.worker.leases import PAIRS_PER_REQUEST, PARTING_SECONDS, Leases
+from ramsa.worker.runners import Finished, Runner
+from ramsa.worker.signals import Interruptible
+from ramsa.worker.watch import Watch
+
+# A result may wait for company until this long after its simulation began, so a slow one goes at once.
+_HOLD_SECONDS = 0.1
+# Below this, the time that a request takes would show as idle workers, so a few points are kept in hand.
+_QUICK_SECONDS = 1.0
+_LONGEST_WAIT = 60.0
+
+
+def worker_name(label: str | None = None) -> str:
+    return label or f"{socket.gethostname()[:100]}-{os.getpid()}"
+
+
+def check_counts(workers: int | None, batch: int) -> None:
+    if workers is not None and not (isinstance(workers, Integral) and int(workers) >= 1):
+        raise InvalidRequest(f"workers must be a whole number of at least 1, not {workers!r}.")
+    if not (isinstance(batch, Integral) and 1 <= int(batch) <= PAIRS_PER_REQUEST):
+        raise InvalidRequest(f"batch must be a whole number from 1 to {PAIRS_PER_REQUEST}, not {batch!r}.")
+
+
+class Worker:
+    """A point moves from `leases.waiting` to the runner, to `_finished`, and out through the courier.
+
+    With room for one simulation it asks only when all else is told, so that one seed gives one result.
+    """
+
+    def __init__(
+        self,
+        link: Link,
+        session: str,
+        problem: Document,
+        runner: Runner,
+        batch: int,
+        name: str,
+        progress: Callable[[Progress], object] | None,
+    ) -> None:
+        self._runner = runner
+        self._batch = int(batch)
+        self._progress = progress
+        self._names = output_names(problem)
+        self._courier = Courier(link, session, name, self._names)
+        self._leases = Leases(link.backend, session, name, problem["lease_seconds"])
+        self._watch = Watch()
+        self._interruptible = Interruptible()
+        # A request over the network can be sent again; a transaction in this process is left to end.
+        self._during_request = self._interruptible if link.backend.remote else nullcontext()
+        self._finished: list[Finished] = []
+        self._reply: Document = {"status": None}
+        self._tell_at = math.inf
+        self._ask_at = 0.0
+        self._quick = False
+
+    def run(self) -> None:
+        with self._interruptible.catching_signals():
+            self._leases.start_renewing(self._runner.wake)
+            try:
+                self._work()
+            except NotFound:
+                self._runner.abandon()
+                self._courier.drop()
+                raise NotFound("The session has been deleted, so there is no more to do.", 404) from None
+            except BaseException:
+                self._leave()
+                raise
+            else:
+                self._leave()
+            finally:
+                self._leases.stop_renewing()
+
+    def _work(self) -> None:
+        while True:
+            if self._leases.refusal:
+                raise self._leases.refusal
+            self._start_points()
+            if self._exchange():
+                if self._reply["status"] == "finished":
+                    return
+                self._start_points()
+            if self._halted() and not (self._runner.running() or self._finished or self._courier.queue):
+                raise self._paused_error()
+            self._collect()
+
+    def _halted(self) -> bool:
+        return self._reply.get("paused_by") == "failures"
+
+    def _start_points(self) -> None:
+        self._leases.drop_lost()
+        waiting, runner = self._leases.waiting, self._runner
+        while waiting and runner.running() < runner.capacity() and not self._halted():
+            runner.start(waiting.popleft())
+
+    def _pairs_wanted(self) -> int:
+        capacity = self._runner.capacity()
+        spare = capacity // 2 if self._quick else 0
+        room = capacity + spare - self._runner.running() - len(self._leases.waiting)
+        if room <= 0 or self._courier.queue:
+            return 0
+        return min(max((room + 1) // 2, self._batch), PAIRS_PER_REQUEST)
+
+    def _exchange(self) -> bool:
+        """Tell and ask, in one request, if either is due. Says whether a reply came."""
+        now = time.monotonic()
+        pairs = self._pairs_wanted()
+        if now >= self._tell_at or (pairs and (self._finished or now >= self._ask_at)):
+            self._post(pairs)
+        answered = False
+        while self._courier.queue and time.monotonic() >= self._courier.next_attempt:
+            with self._during_request:
+                reply = self._courier.attempt()
+            if reply is not None:
+                self._hear(reply)
+                answered = True
+        return answered
+
+    def _post(self, pairs: int) -> None:
+        results = [item.result for item in self._finished]
+        self._finished, self._tell_at = [], math.inf
+        self._courier.post(results, pairs)
+
+    def _hear(self, reply: Document) -> None:
+        self._leases.record(reply)
+        if reply.get("paused_by") == "user" and self._reply.get("paused_by") != "user":
+            logger.warning("The session is paused. Waiting for it to be resumed.")
+        self._reply = reply
+        self._ask_at = time.monotonic() + reply.get("retry_after", 0.0)
+        if self._progress:
+            self._progress(Progress.from_dict(reply))
+
+    def _collect(self) -> None:
+        due = self._tell_at
+        if self._courier.queue:
+            due = min(due, self._courier.next_attempt)
+        elif self._pairs_wanted():
+            due = min(due, self._ask_at)
+        known = len(self._finished)
+        timeout = min(max(due - time.monotonic(), 0.0), _LONGEST_WAIT)
+        self._runner.collect(timeout, self._finished, self._interruptible)
+        now = time.monotonic()
+        for point, result, seconds in self._finished[known:]:
+            self._watch.see(point, result, self._names)
+            self._tell_at = min(self._tell_at, now - seconds + _HOLD_SECONDS)
+            self._quick = seconds < _QUICK_SECONDS
+
+    def _leave(self) -> None:
+        """Tell what is finished and hand back the rest. What cannot be told stays on disk."""
+        self._finished += self._runner.abandon()
+        self._post(0)
+        self._courier.save()
+        try:
+            with suppress(RamsaError):
+                self._courier.flush(self._leases.record, PARTING_SECONDS)
+                self._leases.release()
+        finally:
+            self._courier.report_undelivered()
+
+    def _paused_error(self) -> SessionPaused:
+        reason = printable(self._reply.get("reason") or "Too many simulations failed in a row.")
+        if self._watch.last_error not in reason:
+            reason += f"\nThe last failure here: {self._watch.last_error}"
+        return SessionPaused(reason)

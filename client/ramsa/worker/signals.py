@@ -1,0 +1,72 @@
+"""Lets a signal stop the worker only where no result can be lost."""
+
+import os
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from types import FrameType
+from typing import Any
+
+_STOP_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
+
+
+class Stop(BaseException):
+    """Unwinds the worker. It is no Exception, so that a user's function does not catch it."""
+
+
+class Interruptible:
+    """Marks, by `with`, the stretches that a signal may cut short. Elsewhere it takes a second signal."""
+
+    def __init__(self) -> None:
+        self.pending: BaseException | None = None
+        self._inside = False
+
+    def __enter__(self) -> None:
+        self._inside = True
+        if self.pending is not None:
+            self._inside = False
+            raise Stop
+
+    def __exit__(self, *_: object) -> None:
+        self._inside = False
+
+    @contextmanager
+    def catching_signals(self) -> Iterator[None]:
+        """Hold back what a signal would have raised, and raise it once the block has cleaned up."""
+        process = os.getpid()
+        previous: dict[int, Any] = {}
+
+        def handle(number: int, frame: FrameType | None) -> None:
+            if os.getpid() != process:  # A pool's forked child has inherited this handler.
+                signal.signal(number, previous[number])
+                signal.raise_signal(number)
+            elif (error := _raised_by(previous[number], number, frame)) is not None:
+                urgent = self._inside or self.pending is not None
+                self.pending, self._inside = error, False
+                if urgent:
+                    raise Stop
+
+        try:
+            if threading.current_thread() is threading.main_thread():
+                for number in _STOP_SIGNALS:
+                    if signal.getsignal(number) not in (signal.SIG_IGN, None):
+                        previous[number] = signal.signal(number, handle)
+            yield
+        except Stop:
+            pass
+        finally:
+            for number, handler in previous.items():
+                signal.signal(number, handler)
+        if self.pending is not None:
+            raise self.pending.with_traceback(None)
+
+
+def _raised_by(handler: Any, number: int, frame: FrameType | None) -> BaseException | None:
+    if not callable(handler):
+        return SystemExit(128 + number)
+    try:
+        handler(number, frame)
+    except BaseException as error:
+        return error
+    return None

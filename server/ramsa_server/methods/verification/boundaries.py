@@ -3,6 +3,7 @@
 Most goes to the end of the first round, since the search pays in objective for any power lost there.
 """
 
+import itertools
 import math
 from collections.abc import Iterator
 from functools import lru_cache
@@ -38,10 +39,20 @@ def thresholds(rate: float, error: float, first: int) -> Iterator[tuple[int, int
     If the chance is `rate` or more, then the events ever come to or under a threshold with a probability
     of at most `error`. That is exact: the recursion follows every path that has not yet done so.
     """
+    known = 0
+    for doublings in itertools.count():
+        table = _table(rate, error, first, first * 2**doublings)
+        yield from table[known:]
+        known = len(table)
+
+
+@lru_cache(maxsize=2048)
+def _table(rate: float, error: float, first: int, last: int) -> tuple[tuple[int, int], ...]:
     rate = min(max(rate, 1e-15), 1 - 1e-15)
     least, paths = 0, np.ones(1)  # paths[i]: the chance of `least + i` events, and no threshold met so far
     previous, spent, reserve = 0, 0.0, 0.0
-    for samples in ladder(first):
+    table = []
+    for samples in itertools.takewhile(lambda count: count <= last, ladder(first)):
         if samples < first:
             allowance = error * _EARLY_SHARE * math.sqrt(samples / first)
         elif samples == first:
@@ -58,10 +69,10 @@ def thresholds(rate: float, error: float, first: int) -> Iterator[tuple[int, int
             reserve = error - spent
         least, previous = least + ended, samples
         paths = paths[ended : np.flatnonzero(paths > _NEGLIGIBLE)[-1] + 1]
-        yield samples, least - 1
+        table.append((samples, least - 1))
+    return tuple(table)
 
 
-@lru_cache(maxsize=4096)
 def allowed_violations(level: float, error: float, first: int, samples: int) -> int:
     """The most violations in `samples` that verify a level, or -1. `error` is 1 less the confidence."""
     allowed = -1
@@ -73,7 +84,6 @@ def allowed_violations(level: float, error: float, first: int, samples: int) -> 
     return allowed
 
 
-@lru_cache(maxsize=4096)
 def damning_violations(level: float, error: float, first: int, samples: int) -> int:
     """The fewest violations in `samples` that refute a level."""
     return next(count - kept for count, kept in thresholds(level, error, first) if count >= samples)

@@ -106,6 +106,7 @@ class AverageEvidence:
                 self._cases[case] = Average(known, risk.level)
         self.worst = max(self._cases, key=lambda case: self._cases[case].value, default=0)
         self._value = self._cases[self.worst].value if self._cases else None
+        self.varies = all(average.varies for average in self._cases.values())
         self.looks_safe = self._value is None or self._value <= 0
 
     def _low(self, tail: float) -> float | None:
@@ -119,6 +120,9 @@ class AverageEvidence:
     def verdict(self) -> Verdict:
         look, least = self._look, least_for_average(self._level)
         enough = look.samples >= (max(_LEAST_FOR_EARLY_STOP, 2 * least) if look.early else least)
+        # An output that has not varied yet may be one that does so rarely. It gets all the samples asked for.
+        if look.early and not self.varies and self.looks_safe:
+            return "inconclusive"
         high = self._high(boundaries.nominal_error(look.verifying_error, look.first, look.samples))
         if enough and high is not None and high <= 0:
             return "verified"

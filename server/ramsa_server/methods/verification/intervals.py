@@ -11,6 +11,8 @@ from ramsa_server.methods.interface import Array, Estimate
 TAIL_SAMPLES = 10
 """The fewest samples that a CVaR's tail must hold before anything is said about how bad it may be."""
 
+_TOP_VALUES = 5
+
 
 def chance_interval(kept: int, samples: int, low_tail: float, high_tail: float) -> Estimate:
     """Clopper and Pearson's exact bounds."""
@@ -36,32 +38,36 @@ class _Mean:
     scale: float
     second: float
     third: float
-    greatest: float
+    unseen: float  # a guess at the next record: as far past the greatest value as the top few spread
 
     @classmethod
     def of(cls, values: Array) -> "_Mean":
         # Taken about one of the values, so that a constant comes back exactly.
-        mean = float(values[0] + (values - values[0]).mean())
-        scale = float(np.abs(values - mean).max())
-        unit = (values - mean) / (scale or 1.0)
+        count = len(values)
+        mean = float(values[0] + (values - values[0]).sum() / count)
+        unit = values - mean
+        scale = float(max(unit.max(), -unit.min()))
+        unit /= scale or 1.0
         squares = unit * unit
-        moments = float(squares.mean()), float((squares * unit).mean())
-        return cls(len(values), mean, scale, *moments, float(unit.max()))
+        second, third = float(squares.sum()) / count, float((squares * unit).sum()) / count
+        rank = max(0, count - 1 - _TOP_VALUES)
+        top = np.partition(unit, rank)[rank:].tolist()
+        return cls(count, mean, scale, second, third, max(top) + (sum(top) - top[0] * len(top)) / _TOP_VALUES)
 
     def upper(self, tail: float) -> float:
         """The wider of Student's bound and one that allows for skew.
 
-        That one is a quantile of the mean under flat Dirichlet weights, with the greatest value counted
-        twice for what has not been seen. On two-valued outputs this is Clopper and Pearson's construction.
+        That one is a quantile of the mean under flat Dirichlet weights, with one more value that stands
+        for what has not been seen. On two-valued outputs this is Clopper and Pearson's construction.
         The quantile comes from the gamma distribution with the same three moments.
         """
         if not self.scale:
             return self.value
         n = self.count
         student = -stdtrit(n - 1, tail) * math.sqrt(self.second / (n - 1))
-        shift = self.greatest / (n + 1)
-        second = (n * self.second + self.greatest**2) / (n + 1) - shift**2
-        third = (n * self.third + self.greatest**3) / (n + 1) - 3 * shift * second - shift**3
+        shift = self.unseen / (n + 1)
+        second = (n * self.second + self.unseen**2) / (n + 1) - shift**2
+        third = (n * self.third + self.unseen**3) / (n + 1) - 3 * shift * second - shift**3
         variance = second / (n + 2)
         skew = 2 * third / ((n + 2) * (n + 3)) / variance**1.5
         return self.value + self.scale * float(max(student, shift + math.sqrt(variance) * _score(skew, tail)))
@@ -88,6 +94,7 @@ class Average:
         ordered = np.sort(losses) if level else losses
         self._above = _Mean.of(_tail_terms(ordered, level, 0))
         self.value = self._above.value
+        self.varies = self._above.scale > 0
         # While the tail is thin, the CVaR at a lower level still bounds this one from below. The true
         # quantile is uncertain, which matters when it falls between two atoms, so its neighbours count too.
         lesser = min(level, max(0.0, 1 - TAIL_SAMPLES / count))

@@ -1,6 +1,5 @@
 """The verdict on a design, from every constraint's evidence."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -102,14 +101,16 @@ def _agreeing(estimate: Estimate, risk: Risk, verdict: Verdict) -> Estimate:
     """Join the interval to the test: it reaches across the limit exactly when the test is inconclusive."""
     is_chance = risk.kind == "probability"
     limit = risk.level if is_chance else 0.0
+    # The limit itself is safe, so the unsafe side begins a hair beyond it.
+    hair = 1e-6 * abs((estimate.value or 0.0) - limit)
+    under, over = (limit - hair, limit) if is_chance else (limit, hair)
     low, high = estimate.low, estimate.high
     if verdict == "inconclusive":
-        under, over = (math.nextafter(limit, 0), limit) if is_chance else (limit, limit)
         low, high = None if low is None else min(low, under), None if high is None else max(high, over)
     elif (verdict == "verified") == is_chance:
-        low = limit if low is None else max(low, limit)
+        low = over if low is None else max(low, over)
     else:
-        high = limit if high is None else min(high, limit)
+        high = under if high is None else min(high, under)
     return replace(estimate, low=low, high=high)
 
 
@@ -138,6 +139,17 @@ def _caveats(task: Task, outputs: Array, constraints: Sequence[Evidence], object
         notes.append(
             "Verdicts on a mean or CVaR are approximate: they assume that values far worse than any seen "
             "are too rare to matter."
+        )
+    steady = [
+        risk.name
+        for risk, evidence in zip(task.risks[1:], constraints, strict=True)
+        if isinstance(evidence, AverageEvidence) and evidence.looks_safe and not evidence.varies
+    ]
+    if steady:
+        others = f", as were those of {len(steady) - 1} more" if len(steady) > 1 else ""
+        notes.append(
+            f"The worst values of '{steady[0]}' were all the same{others}. A jump that comes less often than "
+            f"once in {max(1, len(outputs) // 3):,} runs could have been missed."
         )
     if objective.high is None and len(outputs) < (needed := samples_for_tail(task.risks[0].level)):
         notes.append(f"A full interval for the objective takes at least {needed:,} samples.")

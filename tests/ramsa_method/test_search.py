@@ -47,13 +47,13 @@ def test_the_way_a_problem_is_stated_changes_nothing():
 @pytest.mark.parametrize("offset", [-5, 5])
 def test_mean_and_cvar_objectives_part_ways_whatever_their_sign(offset):
     def cheap_but_risky(x, rng, size):
-        return [rng.normal(offset - 0.6 * x[0], 0.05 + max(x[0], 0))]
+        return [rng.normal(offset - 0.6 * x[0], abs(x[0]))]
 
-    method = STEEL.paper_method | {"beta1": 0.3, "steps": [0.01, 0.3, 0.001, 0.25]}
+    method = STEEL.paper_method | {"beta1": 0.2, "gamma": 0.95, "steps": [0.01, 0.3, 0.001, 0.25]}
     runs = {"budget": 3000, "method": method}
     mean = drive(toy(cheap_but_risky), 1, **runs)
     cvar = drive(toy(cheap_but_risky, risk="cvar", level=0.95), 1, **runs)
-    assert cvar.x[0] < 0.3 < 0.6 < mean.x[0]
+    assert cvar.x[0] < 0.3 < 0.9 < mean.x[0]
 
 
 def test_no_point_passes_a_bound_on_which_the_optimum_lies():

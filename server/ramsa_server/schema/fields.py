@@ -2,6 +2,7 @@
 
 import difflib
 import re
+import reprlib
 from typing import Annotated, Any, NoReturn
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
@@ -10,6 +11,9 @@ from pydantic_core import PydanticCustomError
 from ramsa_server.schema import limits
 
 _UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
+_UNSTORABLE = re.compile(r"[\x00\ud800-\udfff]")
+_SHORT = reprlib.Repr()
+_SHORT.maxstring, _SHORT.maxlevel = limits.NAME_LENGTH + 2, 2
 
 
 def reject(message: str, *place: str | int) -> NoReturn:
@@ -19,8 +23,12 @@ def reject(message: str, *place: str | int) -> NoReturn:
 
 def quoted(value: object) -> str:
     """A user's value, short and printable enough for a message."""
-    text = repr(value[:80] if isinstance(value, str | list) else value)
-    return text if len(text) <= 80 else text[:77] + "..."
+    return _SHORT.repr(value)
+
+
+def storable(text: str) -> str:
+    """Free text, without the characters that UTF-8 or Postgres cannot hold."""
+    return _UNSTORABLE.sub("\N{REPLACEMENT CHARACTER}", text)
 
 
 def nearest(word: str, known: list[str]) -> str | None:
@@ -43,7 +51,7 @@ class Strict(BaseModel):
                 if key not in known:
                     match = nearest(str(key), list(known))
                     remedy = f"Did you mean '{match}'?" if match else f"Use only: {', '.join(known)}."
-                    reject(f"unknown key. {remedy}", quoted(str(key))[1:].rstrip("'\""))
+                    reject(f"unknown key. {remedy}", storable(str(key)[: limits.NAME_LENGTH]))
         return data
 
 
@@ -73,7 +81,9 @@ def _fraction(value: float) -> float:
 Name = Annotated[str, Field(min_length=1, max_length=limits.NAME_LENGTH), AfterValidator(_printable)]
 Number = Annotated[float, AfterValidator(_modest)]
 Level = Annotated[
-    float, Field(json_schema_extra={"exclusiveMinimum": 0, "maximum": limits.LEVEL}), AfterValidator(_fraction)
+    float,
+    Field(json_schema_extra={"exclusiveMinimum": 0, "maximum": limits.LEVEL}),
+    AfterValidator(_fraction),
 ]
 WHOLE = BeforeValidator(_whole)
 """Lets 5000.0 and 5e3 stand for a count."""

@@ -132,8 +132,8 @@ class Problem(Strict):
     name: Name | None = None
     variables: Annotated[list[Variable], Field(min_length=1, max_length=limits.VARIABLES)]
     objective: Objective
-    constraints: Annotated[list[Constraint], Field(max_length=limits.CONSTRAINTS)] = []
-    epistemic: Annotated[list[EpistemicParameter], Field(max_length=limits.EPISTEMIC)] = []
+    constraints: list[Constraint] = Field([], max_length=limits.CONSTRAINTS)
+    epistemic: list[EpistemicParameter] = Field([], max_length=limits.EPISTEMIC)
     budget: Budget = Field(description="Evaluations for the search, pilot and failed points included.")
     seed: Annotated[int, Field(ge=0, lt=2**63), WHOLE] | None = Field(None, description="Drawn, if left out.")
     common_seeds: bool = Field(False, description="Promises that the simulator honours each point's seed.")
@@ -147,7 +147,9 @@ class Problem(Strict):
         for group, inputs in (("variables", self.variables), ("epistemic", self.epistemic)):
             for index, item in enumerate(inputs):
                 if item.name in seen:
-                    reject(f"'{item.name}' is used twice. Give each input its own name.", group, index, "name")
+                    reject(
+                        f"'{item.name}' is used twice. Give each input its own name.", group, index, "name"
+                    )
                 seen.add(item.name)
         if all(variable.lower == variable.upper for variable in self.variables):
             reject("all are fixed, so there is nothing to optimize. Widen the bounds of one.", "variables")

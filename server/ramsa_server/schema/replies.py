@@ -142,7 +142,10 @@ class ConstraintResult(TypedDict):
 
 
 class VerificationResult(VerificationProgress):
-    """The evidence behind a verdict. `samples` and `more_samples` count for each epistemic case."""
+    """The evidence behind a verdict. `samples` and `more_samples` count for each epistemic case.
+
+    `search_x` is the search's own design, which differs from the result's if the user supplied one.
+    """
 
     samples: int
     confidence: float
@@ -150,6 +153,7 @@ class VerificationResult(VerificationProgress):
     failures: int
     more_samples: int | None
     design: Literal["search", "user"]
+    search_x: dict[str, float]
 
 
 class EarlierVerdict(TypedDict):

@@ -1,0 +1,83 @@
+"""The bodies and queries of every request but the problem itself."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from ramsa_server.schema import limits
+from ramsa_server.schema.fields import WHOLE, Name, Number, Strict, reject, storable
+from ramsa_server.schema.problem import Budget, Confidence, Samples
+
+Id = Annotated[str, Field(max_length=limits.NAME_LENGTH)]
+ErrorText = Annotated[
+    str,
+    Field(max_length=limits.ERROR_LENGTH),
+    BeforeValidator(lambda text: storable(text) if isinstance(text, str) else text),
+]
+
+
+class Ask(Strict):
+    """A request for work. A worker that names itself is shown, and keeps its leases its own."""
+
+    pairs: Annotated[int, Field(ge=1, le=limits.PAIRS_PER_ASK), WHOLE] = 1
+    worker: Name | None = None
+
+
+class Result(Strict):
+    """A point's outputs, or why there are none. Outputs that the problem does not name are kept too."""
+
+    id: Id
+    outputs: dict[str, Any] | None = None
+    error: ErrorText | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.outputs is None) == (self.error is None):
+            reject("needs either 'outputs' or 'error'. Give exactly one.")
+        return self
+
+
+class Tell(Strict):
+    """Results, all stored or none. `ask` fetches more work in the same request."""
+
+    results: Annotated[list[Result], Field(max_length=limits.RESULTS_PER_TELL)]
+    ask: Ask | None = None
+    worker: Name | None = None
+
+
+class Leases(Strict):
+    """Pairs to renew or hand back."""
+
+    pairs: Annotated[list[Id], Field(max_length=limits.RESULTS_PER_TELL)]
+    worker: Name | None = None
+
+
+class Change(Strict):
+    """What may change after a session is created."""
+
+    budget: Budget | None = None
+    name: Name | None = None
+    status: Literal["paused", "running"] | None = None
+
+
+class Verify(Strict):
+    """Start a verification, or continue an inconclusive one. Defaults come from the problem."""
+
+    samples: Samples | None = Field(None, description="The most to add for each epistemic case.")
+    confidence: Confidence | None = None
+    x: dict[str, Number] | None = Field(None, description="The result's design, if left out.")
+    restart: bool = Field(False, description="Set earlier evidence aside, as after mending the simulator.")
+
+
+class Page(Strict):
+    """A slice of a list."""
+
+    offset: Annotated[int, Field(ge=0, le=2**31 - 1)] = 0
+    limit: Annotated[int, Field(ge=1, le=limits.PAGE)] = 100
+
+
+class SessionQuery(Page):
+    """Sessions with exactly this `name`, or with `search` in their name or id."""
+
+    name: Name | None = None
+    search: Name | None = None

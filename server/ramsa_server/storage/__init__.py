@@ -1,0 +1,1 @@
+"""Tables and transactions, with one code path for SQLite and Postgres."""

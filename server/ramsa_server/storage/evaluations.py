@@ -1,0 +1,70 @@
+"""Queries on told points and told errors. Rows are only ever added."""
+
+from collections.abc import Collection, Sequence
+
+from sqlalchemy import Connection, Row, bindparam, func, select
+
+from ramsa_server.storage.records import SEARCH, EvaluationRecord, FailureRecord
+from ramsa_server.storage.tables import evaluations, failures
+
+_columns = evaluations.c
+_OWNED = _columns.session == bindparam("owner")
+_RECORD = select(*(_columns[name] for name in EvaluationRecord._fields)).where(_OWNED)
+_ADD = evaluations.insert()
+_LATEST = (
+    select(_columns.stream, _columns.inputs, _columns.outputs)
+    .where(_OWNED, _columns.run == SEARCH)
+    .where(_columns.number > bindparam("after"), _columns.number <= bindparam("last"))
+    .order_by(_columns.number)
+)
+
+
+def add(connection: Connection, session: int, records: Sequence[EvaluationRecord]) -> None:
+    if records:
+        connection.execute(_ADD, [{"session": session, **record._asdict()} for record in records])
+
+
+def find(connection: Connection, session: int, serials: Collection[int]) -> list[EvaluationRecord]:
+    rows = connection.execute(_RECORD.where(_columns.serial.in_(serials)), {"owner": session})
+    return [EvaluationRecord(*row) for row in rows]
+
+
+def between(connection: Connection, session: int, after: int, last: int) -> list[EvaluationRecord]:
+    """The evaluations numbered above `after`, up to `last`. Numbers have no gaps, so this is a page."""
+    query = _RECORD.where(_columns.number > after, _columns.number <= last).order_by(_columns.number)
+    return [EvaluationRecord(*row) for row in connection.execute(query, {"owner": session}).all()]
+
+
+def search_rows(
+    connection: Connection, session: int, after: int, last: int
+) -> Sequence[Row[int, bytes, bytes | None]]:
+    """The stream, inputs and outputs of the search's evaluations numbered above `after`, up to `last`."""
+    return connection.execute(_LATEST, {"owner": session, "after": after, "last": last}).all()
+
+
+def first_outputs(connection: Connection, session: int, run: int, count: int) -> Sequence[bytes | None]:
+    """The outputs of a run's first points, in the order issued."""
+    query = select(_columns.outputs).where(_OWNED, _columns.run == run).order_by(_columns.serial).limit(count)
+    return connection.scalars(query, {"owner": session}).all()
+
+
+def tellers(connection: Connection, session: int, after: int) -> list[tuple[str | None, int, float]]:
+    """For each worker with an evaluation numbered above `after`: how many, and when its last came."""
+    query = select(_columns.worker, func.count(), func.max(_columns.told_at)).group_by(_columns.worker)
+    rows = connection.execute(query.where(_OWNED, _columns.number > after), {"owner": session})
+    return [(worker, count, told_at) for worker, count, told_at in rows]
+
+
+def add_failures(connection: Connection, session: int, records: Sequence[FailureRecord]) -> None:
+    if records:
+        connection.execute(
+            failures.insert(), [{"session": session, **record._asdict()} for record in records]
+        )
+
+
+def latest_failures(connection: Connection, session: int, count: int) -> list[FailureRecord]:
+    query = select(*(failures.c[name] for name in FailureRecord._fields)).where(failures.c.session == session)
+    return [
+        FailureRecord(*row)
+        for row in connection.execute(query.order_by(failures.c.number.desc()).limit(count))
+    ]

@@ -1,0 +1,92 @@
+"""Queries on open pairs. A pair's row is its lease, and goes when its last point is told."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import fields
+
+from sqlalchemy import Connection, bindparam, func, select
+
+from ramsa_server.storage.database import Now
+from ramsa_server.storage.records import WAITING, OpenPair
+from ramsa_server.storage.tables import open_pairs
+
+_columns = open_pairs.c
+_OWNED = _columns.session == bindparam("owner")
+_IN_RUN = _OWNED & (_columns.run == bindparam("of_run"))
+_LISTED = _OWNED & _columns.serial.in_(bindparam("serials", expanding=True))
+_PAIR = select(*(_columns[field.name] for field in fields(OpenPair)))
+
+_FIND = _PAIR.where(_LISTED)
+_REPEATED = _columns.request_key == bindparam("key")
+_OFFERABLE = (
+    _PAIR.where(_IN_RUN, _REPEATED | (_columns.expires_at <= bindparam("now")))
+    .order_by(_REPEATED.is_(True).desc(), _columns.serial)
+    .limit(bindparam("count"))
+)
+_ADD = open_pairs.insert()
+_SAVE = open_pairs.update().where(_OWNED, _columns.serial == bindparam("of_serial"))
+_REMOVE = open_pairs.delete().where(_LISTED)
+_OLDEST = _PAIR.where(_IN_RUN).order_by(_columns.serial).limit(1)
+
+
+def find(connection: Connection, session: int, serials: Collection[int]) -> list[OpenPair]:
+    return [
+        OpenPair(*row)
+        for row in connection.execute(_FIND, {"owner": session, "serials": list(serials)}).all()
+    ]
+
+
+def offerable(
+    connection: Connection, session: int, run: int, now: float, request_key: str | None, count: int
+) -> list[OpenPair]:
+    """The pairs that this very request was given before, then those whose lease has ended, oldest first."""
+    values = {"owner": session, "of_run": run, "now": now, "key": request_key, "count": count}
+    return [OpenPair(*row) for row in connection.execute(_OFFERABLE, values).all()]
+
+
+def add(connection: Connection, session: int, pairs: Sequence[OpenPair]) -> None:
+    if pairs:
+        connection.execute(_ADD, [{"session": session, **vars(pair)} for pair in pairs])
+
+
+def save(connection: Connection, session: int, pairs: Sequence[OpenPair]) -> None:
+    changes = [
+        {
+            "owner": session,
+            "of_serial": pair.serial,
+            "expires_at": pair.expires_at,
+            "worker": pair.worker,
+            "request_key": pair.request_key,
+            "points": pair.points,
+        }
+        for pair in pairs
+    ]
+    if changes:
+        connection.execute(_SAVE, changes)
+
+
+def remove(connection: Connection, session: int, serials: Sequence[int]) -> None:
+    if serials:
+        connection.execute(_REMOVE, {"owner": session, "serials": serials})
+
+
+def release_all(connection: Connection, session: int) -> None:
+    ended = {"owner": session, "expires_at": WAITING, "worker": None, "request_key": None}
+    connection.execute(open_pairs.update().where(_OWNED), ended)
+
+
+def first_gap(connection: Connection, session: int, run: int) -> int | None:
+    """The position of the run's first point that is issued and not told."""
+    row = connection.execute(_OLDEST, {"owner": session, "of_run": run}).first()
+    if row is None:
+        return None
+    pair = OpenPair(*row)
+    return pair.position + pair.untold()[0][0] - pair.serial
+
+
+def holders(connection: Connection, session: int, run: int) -> list[tuple[str | None, bool, int, float]]:
+    """For each worker, and for live and ended leases apart: how many pairs, and the latest expiry."""
+    leases = select(_columns.worker, (_columns.expires_at > Now()).label("live"), _columns.expires_at)
+    each = leases.where(_IN_RUN).subquery()
+    query = select(each.c.worker, each.c.live, func.count(), func.max(each.c.expires_at))
+    rows = connection.execute(query.group_by(each.c.worker, each.c.live), {"owner": session, "of_run": run})
+    return [(worker, live, count, expires_at) for worker, live, count, expires_at in rows]

@@ -1,0 +1,148 @@
+"""Rows, as the session logic handles them.
+
+A *run* is the search (0) or one of a session's verifications (1 and up). Points have a *serial* in the
+order issued and, once told, a *number* in the order told; both count across all runs.
+"""
+
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple, NotRequired, TypedDict
+
+from ramsa_server.schema.replies import PausedBy, Status, Verdict
+
+SEARCH = 0
+WAITING = 0.0
+"""The expiry of a pair that no worker holds."""
+
+
+@dataclass
+class SessionRecord:
+    key: int
+    id: str
+    name: str | None
+    method: str
+    budget: int
+    created_at: float
+    updated_at: float
+    phase: Literal["search", "verification", "done"] = "search"
+    paused_by: PausedBy | None = None
+    reason: str | None = None
+    issued: int = 0
+    told: int = 0
+    search_pairs: int = 0  # with the problem's seed, this is the whole state of the generator
+    search_issued: int = 0
+    search_told: int = 0
+    search_failed: int = 0
+    errors: int = 0  # every error told, first attempts included
+    errors_in_a_row: int = 0
+    verification: int = 0  # the run that the result shows; 0 if it shows the search
+    state_tag: int = 0  # drawn anew with each state, so a cached state is never mistaken for another
+    history_at: int = 0
+    claimed_until: float = 0.0  # while a server does the session's slow work
+
+    @property
+    def status(self) -> Status:
+        if self.phase == "done":
+            return "finished"
+        if self.paused_by:
+            return "paused"
+        return "running" if self.phase == "search" else "verifying"
+
+    @property
+    def active_run(self) -> int | None:
+        return None if self.phase == "done" else self.verification
+
+
+class FirstError(TypedDict):
+    """A point's first failure. It is `waiting` until the point has been offered again."""
+
+    error: str
+    request_key: str | None
+    waiting: bool
+
+
+class IssuedPoint(TypedDict):
+    x: list[float]
+    epistemic: list[float]
+    stream: int
+    seed: int
+    outputs: NotRequired[list[float] | None]  # present once told; None if it failed for good
+    first_error: NotRequired[FirstError]
+
+
+@dataclass
+class OpenPair:
+    """A pair with a point still untold. Its points have serials `serial` and `serial + 1`."""
+
+    run: int
+    position: int  # of its first point, within the run
+    points: list[IssuedPoint]
+    memo: dict[str, Any]
+    serial: int = 0
+    expires_at: float = WAITING
+    worker: str | None = None
+    request_key: str | None = None
+
+    def release(self) -> None:
+        self.expires_at, self.worker, self.request_key = WAITING, None, None
+
+    def may_be_held_by(self, worker: str | None) -> bool:
+        """Naming a worker is optional, so only two different names tell workers apart."""
+        return worker is None or self.worker is None or worker == self.worker
+
+    def untold(self) -> list[tuple[int, IssuedPoint]]:
+        return [
+            (serial, point) for serial, point in enumerate(self.points, self.serial) if "outputs" not in point
+        ]
+
+
+class EvaluationRecord(NamedTuple):
+    number: int
+    serial: int
+    run: int
+    stream: int
+    seed: int
+    inputs: bytes  # the variables, then the epistemic parameters
+    outputs: bytes | None
+    extras: dict[str, Any] | None
+    error: str | None
+    worker: str | None
+    told_at: float
+
+
+class FailureRecord(NamedTuple):
+    number: int
+    serial: int
+    error: str
+    final: bool
+    worker: str | None
+    told_at: float
+
+
+class Findings(TypedDict):
+    """A verification's latest judgement, in standard form."""
+
+    estimates: list[list[float | None]]
+    verdicts: list[Verdict]
+    worst: list[int]
+    more_samples: int | None
+    notes: list[str]
+
+
+@dataclass
+class VerificationRecord:
+    """`rounds`, `judged` and `next_look` count samples of each case; the other counts are of points."""
+
+    run: int
+    x: list[float]
+    cases: list[list[float]]
+    scope: str | None
+    confidence: float
+    rounds: list[int]
+    planned: int = 0
+    issued: int = 0
+    told: int = 0
+    failed: int = 0
+    judged: int = 0
+    next_look: int = 0
+    verdict: Verdict | None = None  # None until it has ended
+    findings: Findings | None = None

@@ -1,0 +1,31 @@
+"""Queries on a session's verifications."""
+
+from dataclasses import fields
+
+from sqlalchemy import Connection, bindparam, select
+
+from ramsa_server.storage.records import VerificationRecord
+from ramsa_server.storage.tables import verifications
+
+_OWNED = verifications.c.session == bindparam("owner")
+_ONE = _OWNED & (verifications.c.run == bindparam("of_run"))
+_RECORD = select(*(verifications.c[field.name] for field in fields(VerificationRecord)))
+_GET = _RECORD.where(_ONE)
+_SAVE = verifications.update().where(_ONE)
+
+
+def get(connection: Connection, session: int, run: int) -> VerificationRecord:
+    return VerificationRecord(*connection.execute(_GET, {"owner": session, "of_run": run}).one())
+
+
+def everything(connection: Connection, session: int) -> list[VerificationRecord]:
+    rows = connection.execute(_RECORD.where(_OWNED).order_by(verifications.c.run), {"owner": session})
+    return [VerificationRecord(*row) for row in rows]
+
+
+def add(connection: Connection, session: int, record: VerificationRecord) -> None:
+    connection.execute(verifications.insert(), {"session": session, **vars(record)})
+
+
+def save(connection: Connection, session: int, run: int, changes: dict[str, object]) -> None:
+    connection.execute(_SAVE, {"owner": session, "of_run": run, **changes})

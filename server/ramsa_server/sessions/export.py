@@ -1,0 +1,95 @@
+"""Evaluations as users read them: documents, JSON Lines and CSV."""
+
+import csv
+import io
+import json
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from ramsa_server.schema.replies import Evaluation
+from ramsa_server.sessions.session import Session, timestamp
+from ramsa_server.storage import evaluations, sessions
+from ramsa_server.storage.records import SEARCH
+from ramsa_server.storage.tables import unpack
+
+_LEADING, _TRAILING = ("number", "id", "phase", "seed"), ("error", "worker", "told_at")
+_FORMULA_STARTS = ("=", "+", "-", "@", "\uff1d", "\uff0b", "\uff0d", "\uff20")
+
+
+def page(session: Session, after: int, last: int) -> list[Evaluation]:
+    """The evaluations numbered above `after`, up to `last`."""
+    runtime = session.runtime
+    width, names = len(runtime.variable_names), runtime.problem.output_names
+    documents: list[Evaluation] = []
+    for record in evaluations.between(session.connection, session.key, after, min(last, session.record.told)):
+        inputs, outputs = unpack(record.inputs), None
+        if record.outputs is not None:
+            outputs = dict(zip(names, unpack(record.outputs), strict=True)) | (record.extras or {})
+        documents.append(
+            {
+                "number": record.number,
+                "id": session.point_id(record.serial),
+                "phase": "search" if record.run == SEARCH else "verification",
+                "seed": record.seed,
+                "x": runtime.named_x(inputs[:width]),
+                "epistemic": runtime.named_epistemic(inputs[width:]),
+                "outputs": outputs,
+                "error": record.error,
+                "worker": record.worker,
+                "told_at": timestamp(record.told_at),
+            }
+        )
+    return documents
+
+
+def json_lines(pages: Iterable[list[Evaluation]]) -> Iterator[str]:
+    for documents in pages:
+        yield "".join(json.dumps(document) + "\n" for document in documents)
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, dict | list):
+        return json.dumps(value)
+    if isinstance(value, str) and (
+        value.lstrip().startswith(_FORMULA_STARTS) or value.startswith(("\t", "\r"))
+    ):
+        return f"'{value}"  # so that a spreadsheet shows it, and does not run it
+    return value
+
+
+def _csv(rows: Iterable[Iterable[Any]]) -> str:
+    text = io.StringIO()
+    csv.writer(text).writerows(rows)
+    return text.getvalue()
+
+
+class CsvLayout:
+    """One column for each input and output, under its own name. A name that is taken gets a prefix."""
+
+    def __init__(self, session: Session) -> None:
+        runtime = session.runtime
+        self._outputs = runtime.problem.output_names + sessions.extra_outputs(session.connection, session.key)
+        groups = {"x": runtime.variable_names, "epistemic": runtime.epistemic_names, "outputs": self._outputs}
+        taken, self._titles = {*_LEADING, *_TRAILING}, []
+        for group, names in groups.items():
+            for name in names:
+                title = name
+                while _cell(title) in taken:
+                    title = f"{group}.{title}"
+                taken.add(_cell(title))
+                self._titles.append(_cell(title))
+
+    def lines(self, pages: Iterable[list[Evaluation]]) -> Iterator[str]:
+        yield _csv([[*_LEADING, *self._titles, *_TRAILING]])
+        for documents in pages:
+            yield _csv(map(self._row, documents))
+
+    def _row(self, document: Any) -> list[Any]:
+        outputs = document["outputs"] or {}
+        return [
+            *(document[name] for name in _LEADING),
+            *document["x"].values(),
+            *document["epistemic"].values(),
+            *(_cell(outputs.get(name)) for name in self._outputs),
+            *(_cell(document[name]) for name in _TRAILING),
+        ]

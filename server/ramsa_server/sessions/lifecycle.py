@@ -1,0 +1,103 @@
+"""How a session begins, is changed, and moves from phase to phase."""
+
+import secrets
+
+from sqlalchemy import Connection
+
+from ramsa_server.errors import Conflict, Invalid
+from ramsa_server.schema.problem import Problem
+from ramsa_server.schema.requests import Change, Verify
+from ramsa_server.sessions import search, verifying
+from ramsa_server.sessions.runtime import Runtime, RuntimeCache
+from ramsa_server.sessions.session import Session, new_id
+from ramsa_server.storage import sessions
+from ramsa_server.storage.records import SessionRecord
+
+SlowStep = search.Refit | verifying.Look
+"""Work that runs with no lock held, and is applied afterwards unless another server did it first."""
+
+
+def create(connection: Connection, cache: RuntimeCache, problem: Problem, request_key: str | None) -> Session:
+    earlier = None if request_key is None else sessions.created_by(connection, request_key)
+    if earlier is not None:
+        session = Session.load(connection, earlier, cache, lock=True)
+        stored = sessions.problem(connection, session.key)
+        if {"seed": stored["seed"], **problem.document()} != stored:
+            raise Invalid(
+                "Idempotency-Key", "was used for a different problem. Use a new key for each session."
+            )
+        return session
+
+    if problem.seed is None:
+        problem = problem.model_copy(update={"seed": secrets.randbelow(2**31)})
+    runtime = Runtime(problem)
+    if plan := problem.verification:
+        verifying.check_samples(runtime.form.task, plan.samples, plan.confidence, "verification.samples")
+    now = sessions.now(connection)
+    record = SessionRecord(0, new_id(), problem.name, problem.method.name, problem.budget, now, now)
+    sessions.add(
+        connection, record, request_key, problem.document(), runtime.method.dump(runtime.method.start())
+    )
+    cache.put(record.id, runtime)
+    session = Session(connection, record, now, cache)
+    search.note_design(session)
+    return session
+
+
+def change(session: Session, request: Change) -> None:
+    record = session.record
+    if request.name is not None:
+        record.name = request.name
+    if request.budget is not None:
+        if request.budget < record.search_issued:
+            spent = f"{record.search_issued} points have been handed out already"
+            raise Invalid("budget", f"{spent}. Ask for at least that many.")
+        if request.budget > record.budget:
+            _reopen_search(session)
+        record.budget = request.budget
+    if request.status == "paused":
+        if record.phase == "done":
+            raise Conflict(
+                "The session has finished, so there is nothing to pause. Raise its budget to go on."
+            )
+        if record.paused_by is None:
+            record.paused_by, record.reason = "user", "The session was paused on request. Resume it to go on."
+    elif request.status == "running":
+        if record.phase == "done":
+            if record.search_told >= record.budget:
+                raise Conflict("The session has spent its budget. Raise the budget to go on.")
+            _reopen_search(session)
+        _resume(session)
+
+
+def verify(session: Session, request: Verify) -> None:
+    verifying.begin(session, request)
+    _resume(session)
+
+
+def _reopen_search(session: Session) -> None:
+    # The design is about to move, so a verification no longer speaks for it.
+    record = session.record
+    if record.phase == "done":
+        _resume(session)
+    record.phase, record.verification = "search", 0
+
+
+def _resume(session: Session) -> None:
+    record = session.record
+    record.paused_by, record.reason, record.errors_in_a_row, record.updated_at = None, None, 0, session.now
+
+
+def advance(session: Session) -> SlowStep | None:
+    """Go on to the next phase if this one is over, and give the slow step that is due, if any."""
+    record = session.record
+    if record.phase == "search":
+        refit = search.due_refit(session)
+        if refit is not None or record.search_told < record.budget:
+            return refit
+        search.note_design(session)
+        if session.runtime.problem.verification:
+            verifying.begin(session, Verify())
+        else:
+            record.phase = "done"
+    return verifying.due_look(session) if record.phase == "verification" else None

@@ -1,0 +1,91 @@
+"""A session's progress, and who is working on it."""
+
+from ramsa_server.schema.replies import ActivityReply, SessionReply, SessionSummary, Worker
+from ramsa_server.sessions.session import Session, timestamp
+from ramsa_server.storage import evaluations, pairs, sessions
+from ramsa_server.storage.sessions import Overview
+
+_RECENT_EVALUATIONS = 1000
+_RECENT_FAILURES = 20
+
+
+def _seconds_left(overview: Overview) -> float | None:
+    """At the recent pace, to the end of the current phase."""
+    record = overview.record
+    if record.status in ("paused", "finished") or not overview.workers:
+        return None
+    if (
+        overview.pace_number is None
+        or overview.pace_told_at is None
+        or record.told - overview.pace_number < 2
+    ):
+        return None
+    left = record.budget - record.search_told
+    if record.phase == "verification":
+        left = (overview.verification_planned or 0) - (overview.verification_told or 0)
+    return round(left * (overview.now - overview.pace_told_at) / (record.told - overview.pace_number), 1)
+
+
+def summary(overview: Overview) -> SessionSummary:
+    record, told, planned = overview.record, overview.verification_told, overview.verification_planned
+    paused = record.status == "paused"
+    return {
+        "id": record.id,
+        "name": record.name,
+        "method": record.method,
+        "status": record.status,
+        "paused_by": record.paused_by if paused else None,
+        "reason": record.reason if paused else None,
+        "evaluations": record.search_told,
+        "failures": record.search_failed,
+        "budget": record.budget,
+        "verification": None
+        if told is None or planned is None
+        else {"evaluations": told, "planned": planned},
+        "verdict": overview.verdict or "unverified",
+        "workers": overview.workers,
+        "seconds_left": _seconds_left(overview),
+        "created_at": timestamp(record.created_at),
+        "updated_at": timestamp(record.updated_at),
+    }
+
+
+def describe(session: Session) -> SessionReply:
+    session.save()
+    problem = session.runtime.problem.model_copy(update={"name": session.record.name})
+    return {**summary(sessions.overview(session.connection, session.key)), "problem": problem.document()}
+
+
+def activity(session: Session) -> ActivityReply:
+    connection, record = session.connection, session.record
+    workers: dict[str | None, Worker] = {
+        name: {"name": name, "pairs": 0, "evaluations": count, "last_seen": timestamp(told_at)}
+        for name, count, told_at in evaluations.tellers(
+            connection, session.key, record.told - _RECENT_EVALUATIONS
+        )
+    }
+    waiting = 0
+    holders = [] if record.active_run is None else pairs.holders(connection, session.key, record.active_run)
+    for name, live, count, expires_at in holders:
+        if not live:
+            waiting += count
+            continue
+        renewed = timestamp(expires_at - session.runtime.problem.lease_seconds)
+        worker = workers.setdefault(name, {"name": name, "pairs": 0, "evaluations": 0, "last_seen": renewed})
+        worker["pairs"], worker["last_seen"] = count, max(worker["last_seen"], renewed)
+    return {
+        "workers": sorted(workers.values(), key=lambda worker: worker["last_seen"], reverse=True),
+        "failures": [
+            {
+                "id": session.point_id(failure.serial),
+                "error": failure.error,
+                "worker": failure.worker,
+                "told_at": timestamp(failure.told_at),
+                "final": failure.final,
+            }
+            for failure in evaluations.latest_failures(connection, session.key, _RECENT_FAILURES)
+        ],
+        "pairs_leased": sum(worker["pairs"] for worker in workers.values()),
+        "pairs_waiting": waiting,
+        "idle_seconds": round(max(session.now - record.updated_at, 0), 3),
+    }

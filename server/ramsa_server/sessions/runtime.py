@@ -1,0 +1,73 @@
+"""What a process builds from a stored session and keeps between requests. It can all be built again."""
+
+import threading
+from collections import OrderedDict
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ramsa_server.errors import Invalid
+from ramsa_server.methods.interface import Array, Unsupported
+from ramsa_server.methods.randomness import SeedSequence
+from ramsa_server.methods.registry import build_method
+from ramsa_server.schema.problem import Problem
+from ramsa_server.sessions.standard_form import StandardForm
+from ramsa_server.storage.tables import pack
+
+_CACHED_SESSIONS = 200
+
+
+class Runtime:
+    """A problem, its method, and the method's state as last seen."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.form = StandardForm(problem)
+        self.seed = problem.seed or 0
+        self.seeds = SeedSequence(self.seed)
+        self.variable_names = [variable.name for variable in problem.variables]
+        self.epistemic_names = [parameter.name for parameter in problem.epistemic]
+        self.tagged_state: tuple[int, Any] | None = None
+        try:
+            self.method = build_method(self.form.task, problem.method.model_dump(exclude_none=True))
+        except Unsupported as error:
+            raise Invalid(error.field, str(error)) from None
+
+    def named_x(self, x: Sequence[float]) -> dict[str, float]:
+        return dict(zip(self.variable_names, x, strict=True))
+
+    def named_epistemic(self, values: Sequence[float]) -> dict[str, float]:
+        return dict(zip(self.epistemic_names, values, strict=True))
+
+    def losses(self, stored: Sequence[bytes | None]) -> Array:
+        """Stored outputs in standard form, with a row of NaN for each point that failed."""
+        width = len(self.problem.output_names)
+        failed = pack([np.nan] * width)
+        return self.form.losses(matrix([outputs or failed for outputs in stored], width))
+
+
+def matrix(rows: Sequence[bytes], width: int) -> Array:
+    return np.frombuffer(b"".join(rows), dtype="<f8").reshape(len(rows), width)
+
+
+class RuntimeCache:
+    """The runtimes of the sessions used last, so that memory does not grow with their number."""
+
+    def __init__(self) -> None:
+        self._runtimes: OrderedDict[str, Runtime] = OrderedDict()
+        self._lock = threading.Lock()
+
+    def get(self, id: str, budget: int) -> Runtime | None:
+        with self._lock:
+            runtime = self._runtimes.get(id)
+            if runtime is None or runtime.problem.budget != budget:
+                return None
+            self._runtimes.move_to_end(id)
+            return runtime
+
+    def put(self, id: str, runtime: Runtime) -> None:
+        with self._lock:
+            self._runtimes[id] = runtime
+            if len(self._runtimes) > _CACHED_SESSIONS:
+                self._runtimes.popitem(last=False)

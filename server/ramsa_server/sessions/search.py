@@ -1,0 +1,160 @@
+"""The search: drawing pairs from the method, feeding it results, and noting its designs."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from sqlalchemy import Connection
+
+from ramsa_server.methods.interface import Array, Estimate, Observations, Report
+from ramsa_server.methods.randomness import pair_generator
+from ramsa_server.schema.replies import Figure
+from ramsa_server.sessions.runtime import Runtime, matrix
+from ramsa_server.sessions.session import Session
+from ramsa_server.storage import evaluations, history
+from ramsa_server.storage.database import Database
+from ramsa_server.storage.records import SEARCH, OpenPair
+
+_HISTORY_STEPS = 100
+
+
+def draw(session: Session, count: int) -> list[OpenPair]:
+    """Up to `count` new pairs, as far as the budget goes. An odd budget ends on a single point."""
+    record, runtime = session.record, session.runtime
+    count = min(count, (record.budget - record.search_issued + 1) // 2)
+    if count <= 0:
+        return []
+    numbers = range(record.search_pairs, record.search_pairs + count)
+    state = session.state
+    proposals = [
+        runtime.method.propose(state, number, pair_generator(runtime.seed, number)) for number in numbers
+    ]
+    designs = runtime.form.from_unit(np.array([proposal.x for proposal in proposals])).tolist()
+    drawn = []
+    for proposal, both_x in zip(proposals, designs, strict=True):
+        pair = OpenPair(SEARCH, record.search_issued, [], proposal.memo)
+        for x, epistemic, stream in zip(
+            both_x, proposal.epistemic.tolist(), map(int, proposal.streams), strict=True
+        ):
+            if record.search_issued < record.budget:
+                pair.points.append(
+                    {"x": x, "epistemic": epistemic, "stream": stream, "seed": runtime.seeds[stream]}
+                )
+                record.search_issued += 1
+        drawn.append(pair)
+    record.search_pairs += count
+    return drawn
+
+
+def observe(session: Session, finished: Sequence[OpenPair]) -> None:
+    whole = [pair for pair in finished if len(pair.points) == 2]
+    if not whole:
+        return
+    runtime = session.runtime
+    failed = [np.nan] * len(runtime.problem.output_names)
+    outputs = np.array([[point["outputs"] or failed for point in pair.points] for pair in whole])
+    state = session.state
+    for pair, losses in zip(whole, runtime.form.losses(outputs), strict=True):
+        state = runtime.method.observe(state, pair.memo, losses)
+    _advance_to(session, state)
+
+
+def _advance_to(session: Session, state: Any) -> None:
+    if state is session.state:
+        return
+    session.state = state
+    record = session.record
+    # Early designs change fast, so they are noted more often.
+    if record.search_told - record.history_at >= min(
+        record.budget // _HISTORY_STEPS, record.search_told // 8
+    ):
+        note_design(session)
+
+
+def _latest(connection: Connection, key: int, runtime: Runtime, told: int, count: int) -> Observations:
+    """The last `count` evaluations of the search among a session's first `told`."""
+    rows: list[Any] = []
+    # One pass is enough, unless a verification's evaluations lie among them.
+    while len(rows) < count and told > 0:
+        after = told - max(count - len(rows), count // 2)
+        rows[:0] = evaluations.search_rows(connection, key, after, told)
+        told = after
+    streams, inputs, outputs = zip(*rows[-count:], strict=True) if rows else ((), (), ())
+    width = len(runtime.variable_names)
+    values = matrix(inputs, width + len(runtime.epistemic_names))
+    x = runtime.form.to_unit(values[:, :width])
+    return Observations(
+        x, values[:, width:].copy(), np.array(streams, dtype=np.int64), runtime.losses(outputs)
+    )
+
+
+def report(session: Session) -> Report:
+    runtime, record = session.runtime, session.record
+    count = min(runtime.method.report_window, record.search_told)
+    return runtime.method.report(
+        session.state, _latest(session.connection, session.key, runtime, record.told, count)
+    )
+
+
+def design(runtime: Runtime, unit: Array) -> list[float]:
+    x: list[float] = runtime.form.from_unit(unit).tolist()
+    return x
+
+
+def figures(runtime: Runtime, estimates: Sequence[Estimate]) -> list[Figure]:
+    """The objective's estimate and then each constraint's, in the user's units."""
+    converted = (runtime.form.in_user_units(index, estimate) for index, estimate in enumerate(estimates))
+    return [
+        {"name": risk.name, "estimate": estimate.value, "low": estimate.low, "high": estimate.high}
+        for risk, estimate in zip(runtime.form.task.risks, converted, strict=True)
+    ]
+
+
+def note_design(session: Session) -> None:
+    runtime, record, current = session.runtime, session.record, report(session)
+    objective, *constraints = figures(runtime, current.estimates)
+    record.history_at = record.search_told
+    history.add(
+        session.connection,
+        session.key,
+        {
+            "evaluations": record.search_told,
+            "x": runtime.named_x(design(runtime, current.x)),
+            "objective": objective,
+            "constraints": constraints,
+            "trace": dict(current.trace),
+        },
+    )
+
+
+@dataclass
+class Refit:
+    """The method's slow step, on the evaluations that were in when it fell due."""
+
+    key: int
+    runtime: Runtime
+    state: Any
+    state_tag: int
+    told: int
+    search_told: int
+    window: int
+
+    def run(self, database: Database) -> None:
+        with database.reading() as connection:
+            recent = _latest(connection, self.key, self.runtime, self.told, self.window)
+        self.state = self.runtime.method.refit(self.state, recent, self.search_told)
+
+    def apply(self, session: Session) -> None:
+        if session.record.state_tag == self.state_tag:
+            _advance_to(session, self.state)
+
+
+def due_refit(session: Session) -> Refit | None:
+    record, runtime = session.record, session.runtime
+    window = min(runtime.method.refit_window(session.state, record.search_told), record.search_told)
+    if window <= 0:
+        return None
+    return Refit(
+        session.key, runtime, session.state, record.state_tag, record.told, record.search_told, window
+    )

@@ -1,0 +1,191 @@
+"""Everything that can be done with sessions. The HTTP routes and embedded use both come through here."""
+
+from collections.abc import Iterator
+from typing import Any, Self
+
+from sqlalchemy.exc import IntegrityError
+
+from ramsa_server.errors import Invalid
+from ramsa_server.schema import limits, replies, requests
+from ramsa_server.schema.fields import quoted
+from ramsa_server.schema.parsing import parse
+from ramsa_server.schema.problem import Problem
+from ramsa_server.sessions import export, leasing, lifecycle, overview, result, telling
+from ramsa_server.sessions.exchange import Transactions
+from ramsa_server.storage import history, pairs, sessions, tokens
+from ramsa_server.storage.database import Database
+from ramsa_server.storage.engines import Location
+
+HISTORY_ENTRIES = 200
+_EXPORT_PAGE = 250
+
+
+def _checked_key(key: str | None) -> str | None:
+    if key and (len(key) > limits.NAME_LENGTH or not key.isprintable()):
+        raise Invalid(
+            "Idempotency-Key", f"must be at most {limits.NAME_LENGTH} printable characters. Use a UUID."
+        )
+    return key or None
+
+
+class Service:
+    """Bodies are decoded JSON, and `key` is an idempotency key. All is committed before a call returns."""
+
+    def __init__(self, database: Database) -> None:
+        self.database = database
+        self._transactions = Transactions(database)
+
+    @classmethod
+    def open(cls, database: Location = None) -> Self:
+        return cls(Database.open(database))
+
+    def close(self) -> None:
+        self.database.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def create(self, body: object, key: str | None = None) -> replies.SessionReply:
+        problem, key = parse(Problem, body), _checked_key(key)
+        try:
+            return self._create(problem, key)
+        except IntegrityError:
+            # The same request got there first through another connection, and now it can be seen.
+            return self._create(problem, key)
+
+    def _create(self, problem: Problem, key: str | None) -> replies.SessionReply:
+        with self.database.writing() as connection:
+            session = lifecycle.create(connection, self._transactions.cache, problem, key)
+            token = tokens.issue(connection, session.key, session.record.id)
+            return {**overview.describe(session), "worker_token": token}
+
+    def list(
+        self, offset: int = 0, limit: int = 100, name: str | None = None, search: str | None = None
+    ) -> replies.SessionPage:
+        search = (search or "").strip() or None
+        parse(requests.SessionQuery, {"offset": offset, "limit": limit, "name": name, "search": search})
+        with self.database.reading() as connection:
+            found, total = sessions.page(connection, offset, limit, name, search)
+        following = offset + limit if offset + limit < total else None
+        return {"sessions": [overview.summary(item) for item in found], "total": total, "next": following}
+
+    def get(self, id: str) -> replies.SessionReply:
+        with self._transactions.reading(id) as session:
+            return overview.describe(session)
+
+    def update(self, id: str, body: object) -> replies.SessionReply:
+        change = parse(requests.Change, body)
+        _, reply = self._transactions.exchange(
+            id, lambda session: lifecycle.change(session, change), overview.describe, asking=False
+        )
+        return reply
+
+    def verify(self, id: str, body: object = None) -> replies.SessionReply:
+        request = parse(requests.Verify, body)
+        _, reply = self._transactions.exchange(
+            id, lambda session: lifecycle.verify(session, request), overview.describe, asking=False
+        )
+        return reply
+
+    def delete(self, id: str) -> None:
+        with self._transactions.writing(id) as session:
+            sessions.remove(session.connection, session.key)
+
+    def ask(self, id: str, body: object = None, key: str | None = None) -> replies.AskReply:
+        ask, key = parse(requests.Ask, body), _checked_key(key)
+        _, reply = self._transactions.exchange(
+            id, lambda session: None, lambda session: leasing.answer(session, ask, key), asking=True
+        )
+        return reply
+
+    def tell(self, id: str, body: object, key: str | None = None) -> replies.TellReply:
+        tell, key = parse(requests.Tell, body), _checked_key(key)
+        ask = tell.ask
+        if ask and tell.worker and not ask.worker:
+            ask = ask.model_copy(update={"worker": tell.worker})
+        receipts, reply = self._transactions.exchange(
+            id,
+            lambda session: telling.record_results(session, tell, key),
+            lambda session: leasing.answer(session, ask, key),
+            asking=ask is not None,
+        )
+        return {**reply, "results": receipts}
+
+    def heartbeat(self, id: str, body: object) -> replies.LeaseReply:
+        leases = parse(requests.Leases, body)
+        with self._transactions.writing(id) as session:
+            return leasing.renew(session, leases)
+
+    def release(self, id: str, body: object) -> replies.LeaseReply:
+        leases = parse(requests.Leases, body)
+        with self._transactions.writing(id) as session:
+            return leasing.release(session, leases)
+
+    def reclaim(self, id: str) -> None:
+        """End every lease, for a caller who knows that the session's workers are gone."""
+        with self._transactions.writing(id) as session:
+            pairs.release_all(session.connection, session.key)
+            session.record.claimed_until = 0.0
+
+    def result(self, id: str) -> replies.ResultReply:
+        with self._transactions.reading(id) as session:
+            return result.result(session)
+
+    def state(self, id: str) -> dict[str, Any]:
+        with self._transactions.reading(id) as session:
+            return result.method_state(session)
+
+    def history(self, id: str) -> replies.HistoryReply:
+        with self._transactions.reading(id) as session:
+            return {"history": history.thinned(session.connection, session.key, HISTORY_ENTRIES)}
+
+    def activity(self, id: str) -> replies.ActivityReply:
+        with self._transactions.reading(id) as session:
+            return overview.activity(session)
+
+    def evaluations(self, id: str, offset: int = 0, limit: int = 100) -> replies.EvaluationPage:
+        parse(requests.Page, {"offset": offset, "limit": limit})
+        with self._transactions.reading(id) as session:
+            total, end = session.record.told, offset + limit
+            return {
+                "evaluations": export.page(session, offset, end),
+                "total": total,
+                "next": end if end < total else None,
+            }
+
+    def export(self, id: str, format: str) -> Iterator[str]:
+        """Every evaluation told so far. No transaction stays open between chunks, however slow the reader."""
+        if format not in ("csv", "jsonl"):
+            raise Invalid("format", f"must be 'csv' or 'jsonl', not {quoted(format)}.")
+        with self._transactions.reading(id) as session:
+            total = session.record.told
+            render = export.CsvLayout(session).lines if format == "csv" else export.json_lines
+        starts = range(0, total, _EXPORT_PAGE)
+        return render(self.evaluations(id, at, min(_EXPORT_PAGE, total - at))["evaluations"] for at in starts)
+
+    def issue_token(self, id: str) -> replies.TokenReply:
+        with self._transactions.writing(id) as session:
+            return {"worker_token": tokens.issue(session.connection, session.key, id)}
+
+    def revoke_tokens(self, id: str) -> None:
+        with self._transactions.writing(id) as session:
+            tokens.revoke_all(session.connection, session.key)
+
+    def session_of_token(self, token: str) -> str | None:
+        """The session that a worker token is good for, if any."""
+        id = tokens.claimed_session(token)
+        if id is None:
+            return None
+        with self.database.reading() as connection:
+            return id if tokens.is_valid(connection, id, token) else None
+
+    def check_ready(self) -> None:
+        with self.database.reading() as connection:
+            sessions.find(connection, "", lock=False)
+
+    def census(self) -> sessions.Census:
+        with self.database.reading() as connection:
+            return sessions.census(connection)

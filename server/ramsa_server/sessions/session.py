@@ -1,0 +1,124 @@
+"""One session, as one transaction sees it."""
+
+import re
+import secrets
+from datetime import UTC, datetime
+from typing import Any, Self
+
+from sqlalchemy import Connection
+
+from ramsa_server.errors import NotFound
+from ramsa_server.schema.fields import quoted
+from ramsa_server.schema.problem import Problem
+from ramsa_server.sessions.runtime import Runtime, RuntimeCache
+from ramsa_server.storage import sessions, verifications
+from ramsa_server.storage.records import SessionRecord, VerificationRecord
+
+_SESSION_ID = re.compile(r"[0-9a-f]{16}")
+_ITEM_ID = re.compile(r"([0-9a-f]{8})-(p?)(0|[1-9][0-9]{0,8})")
+
+
+def new_id() -> str:
+    # A leading letter keeps a spreadsheet from reading an id, such as 123e4567, as a number.
+    return secrets.choice("abcdf") + secrets.token_hex(8)[1:]
+
+
+def is_session_id(text: str) -> bool:
+    return _SESSION_ID.fullmatch(text) is not None
+
+
+def timestamp(seconds: float) -> str:
+    return datetime.fromtimestamp(seconds, UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
+
+
+def _changes(before: dict[str, Any], record: object) -> dict[str, Any]:
+    return {name: value for name, value in vars(record).items() if value != before[name]}
+
+
+class Session:
+    """Loads each part when it is first needed; `save` writes only what was replaced."""
+
+    def __init__(
+        self, connection: Connection, record: SessionRecord, now: float, cache: RuntimeCache
+    ) -> None:
+        self.connection = connection
+        self.record = record
+        self.key = record.key
+        self.now = now
+        self._cache = cache
+        self._runtime: Runtime | None = None
+        self._stored_record = vars(record).copy()
+        self._state: Any = None
+        self._verifications: dict[int, tuple[VerificationRecord, dict[str, Any]]] = {}
+
+    @classmethod
+    def load(cls, connection: Connection, id: str, cache: RuntimeCache, *, lock: bool) -> Self:
+        found = sessions.find(connection, id, lock=lock) if is_session_id(id) else None
+        if found is None:
+            raise NotFound(
+                f"There is no session {quoted(id)}. It may have been deleted; list the sessions to see."
+            )
+        return cls(connection, *found, cache)
+
+    @property
+    def runtime(self) -> Runtime:
+        record = self.record
+        if self._runtime is None or self._runtime.problem.budget != record.budget:
+            self._runtime = self._cache.get(record.id, record.budget)
+        if self._runtime is None:
+            document = {**sessions.problem(self.connection, self.key), "budget": record.budget}
+            self._runtime = Runtime(Problem.model_validate(document))
+            self._cache.put(record.id, self._runtime)
+        return self._runtime
+
+    @property
+    def state(self) -> Any:
+        if self._state is None:
+            runtime, tag = self.runtime, self.record.state_tag
+            cached = runtime.tagged_state
+            if cached is None or cached[0] != tag:
+                cached = tag, runtime.method.load(sessions.state(self.connection, self.key))
+                runtime.tagged_state = cached
+            self._state = cached[1]
+        return self._state
+
+    @state.setter
+    def state(self, state: Any) -> None:
+        if state is not self._state:
+            self._state = state
+            self.record.state_tag = secrets.randbits(63)
+
+    def verification(self, run: int | None = None) -> VerificationRecord:
+        """The current verification, or an earlier one."""
+        run = run or self.record.verification
+        if run not in self._verifications:
+            record = verifications.get(self.connection, self.key, run)
+            self._verifications[run] = record, vars(record).copy()
+        return self._verifications[run][0]
+
+    def save(self) -> None:
+        for run, (record, stored) in self._verifications.items():
+            if changes := _changes(stored, record):
+                verifications.save(self.connection, self.key, run, changes)
+                stored.update(changes)
+        if changes := _changes(self._stored_record, self.record):
+            sessions.save(self.connection, self.key, changes)
+            self._stored_record.update(changes)
+        if "state_tag" in changes:
+            sessions.save_state(self.connection, self.key, self.runtime.method.dump(self._state))
+            self.runtime.tagged_state = self.record.state_tag, self._state
+
+    # Ids carry a part of the session's own, so that a result told to the wrong session is refused.
+
+    def point_id(self, serial: int) -> str:
+        return f"{self.record.id[:8]}-{serial}"
+
+    def pair_id(self, serial: int) -> str:
+        return f"{self.record.id[:8]}-p{serial}"
+
+    def serial(self, id: str, *, of_pair: bool = False) -> int | None:
+        """What an id stands for, or None if this session never issued it."""
+        match = _ITEM_ID.fullmatch(id)
+        if match is None or match[1] != self.record.id[:8] or bool(match[2]) != of_pair:
+            return None
+        return int(match[3]) if int(match[3]) < self.record.issued else None

@@ -82,11 +82,8 @@ def _listen(host: str, port: int) -> socket.socket:
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
         listener = socket.create_server((host, port), family=family, backlog=2048)
     except (OSError, TypeError) as error:
-        cause = (
-            os.strerror(error.errno)
-            if isinstance(error, OSError) and (error.errno or 0) > 0
-            else "No such host"
-        )
+        code = getattr(error, "errno", None) or 0
+        cause = os.strerror(code) if code > 0 else "No such host"
         raise ServiceError(
             f"Cannot listen on {host}:{port}. {cause}. Choose another --host or --port."
         ) from None

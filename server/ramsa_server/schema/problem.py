@@ -1,5 +1,6 @@
 """The problem, as the user states it."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
@@ -26,7 +27,7 @@ class Variable(Strict):
     name: Name
     lower: Number
     upper: Number
-    start: Number | None = Field(None, description="The middle, if left out.")
+    start: Number | None = Field(default=None, description="The middle, if left out.")
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -45,7 +46,7 @@ class Objective(Strict):
     name: Name
     goal: Literal["minimize", "maximize"] = "minimize"
     risk: Literal["mean", "cvar"] = "mean"
-    level: Level | None = Field(None, description="For `cvar`: 0.95 averages the worst 5%.")
+    level: Level | None = Field(default=None, description="For `cvar`: 0.95 averages the worst 5%.")
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -63,7 +64,7 @@ class Constraint(Strict):
     upper: Number | None = None
     lower: Number | None = None
     risk: Literal["probability", "cvar", "mean"] = "probability"
-    level: Level | None = Field(None, description="0.99, if left out. A mean has none.")
+    level: Level | None = Field(default=None, description="0.99, if left out. A mean has none.")
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -122,7 +123,7 @@ class MethodChoice(Strict):
 class Verification(Strict):
     """Fresh evaluations of the final design, on top of the budget."""
 
-    samples: Samples = Field(2000, description="The most to spend on each epistemic case.")
+    samples: Samples = Field(default=2000, description="The most to spend on each epistemic case.")
     confidence: Confidence = 0.95
 
 
@@ -132,11 +133,15 @@ class Problem(Strict):
     name: Name | None = None
     variables: Annotated[list[Variable], Field(min_length=1, max_length=limits.VARIABLES)]
     objective: Objective
-    constraints: list[Constraint] = Field([], max_length=limits.CONSTRAINTS)
-    epistemic: list[EpistemicParameter] = Field([], max_length=limits.EPISTEMIC)
+    constraints: list[Constraint] = Field(default=[], max_length=limits.CONSTRAINTS)
+    epistemic: list[EpistemicParameter] = Field(default=[], max_length=limits.EPISTEMIC)
     budget: Budget = Field(description="Evaluations for the search, pilot and failed points included.")
-    seed: Annotated[int, Field(ge=0, lt=2**63), WHOLE] | None = Field(None, description="Drawn, if left out.")
-    common_seeds: bool = Field(False, description="Promises that the simulator honours each point's seed.")
+    seed: Annotated[int, Field(ge=0, lt=2**63), WHOLE] | None = Field(
+        default=None, description="Drawn, if left out."
+    )
+    common_seeds: bool = Field(
+        default=False, description="Promises that the simulator honours each point's seed."
+    )
     method: MethodChoice = MethodChoice(name="trust-region")
     verification: Verification | None = None
     lease_seconds: Annotated[float, Field(ge=0.05, le=limits.LEASE_SECONDS)] = 60.0
@@ -144,7 +149,9 @@ class Problem(Strict):
     @model_validator(mode="after")
     def _check(self) -> Self:
         seen = set()
-        for group, inputs in (("variables", self.variables), ("epistemic", self.epistemic)):
+        groups: dict[str, Sequence[Variable | EpistemicParameter]]
+        groups = {"variables": self.variables, "epistemic": self.epistemic}
+        for group, inputs in groups.items():
             for index, item in enumerate(inputs):
                 if item.name in seen:
                     reject(

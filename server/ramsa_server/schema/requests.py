@@ -63,10 +63,12 @@ class Change(Strict):
 class Verify(Strict):
     """Start a verification, or continue an inconclusive one. Defaults come from the problem."""
 
-    samples: Samples | None = Field(None, description="The most to add for each epistemic case.")
+    samples: Samples | None = Field(default=None, description="The most to add for each epistemic case.")
     confidence: Confidence | None = None
-    x: dict[str, Number] | None = Field(None, description="The result's design, if left out.")
-    restart: bool = Field(False, description="Set earlier evidence aside, as after mending the simulator.")
+    x: dict[str, Number] | None = Field(default=None, description="The result's design, if left out.")
+    restart: bool = Field(
+        default=False, description="Set earlier evidence aside, as after mending the simulator."
+    )
 
 
 class Page(Strict):

@@ -18,7 +18,8 @@ from ramsa_server.storage.database import Database
 
 logger = logging.getLogger(__name__)
 
-Before, After = TypeVar("Before"), TypeVar("After")
+Before = TypeVar("Before")
+After = TypeVar("After")
 
 _CLAIM_SECONDS = 20.0
 

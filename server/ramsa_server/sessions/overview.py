@@ -1,5 +1,7 @@
 """A session's progress, and who is working on it."""
 
+from typing import cast
+
 from ramsa_server.schema.replies import ActivityReply, SessionReply, SessionSummary, Worker
 from ramsa_server.sessions.session import Session, timestamp
 from ramsa_server.storage import evaluations, pairs, sessions
@@ -53,7 +55,8 @@ def summary(overview: Overview) -> SessionSummary:
 def describe(session: Session) -> SessionReply:
     session.save()
     problem = session.runtime.problem.model_copy(update={"name": session.record.name})
-    return {**summary(sessions.overview(session.connection, session.key)), "problem": problem.document()}
+    progress = summary(sessions.overview(session.connection, session.key))
+    return cast(SessionReply, {**progress, "problem": problem.document()})
 
 
 def activity(session: Session) -> ActivityReply:

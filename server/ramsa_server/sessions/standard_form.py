@@ -24,9 +24,9 @@ class StandardForm:
         self._lower, self._upper = lower[self._free], upper[self._free]
 
         objective, constraints = problem.objective, problem.constraints
-        outputs = [objective, *constraints]
+        names = [objective.name, *(item.name for item in constraints)]
         flipped = [objective.goal == "maximize", *(item.upper is None for item in constraints)]
-        self._columns = np.array([problem.output_names.index(item.name) for item in outputs])
+        self._columns = np.array([problem.output_names.index(name) for name in names])
         self._signs = np.where(flipped, -1.0, 1.0)
         self._limits = np.array([0.0, *(item.limit for item in constraints)])
 
@@ -44,7 +44,8 @@ class StandardForm:
         )
 
     def to_unit(self, x: Array) -> Array:
-        return (x[..., self._free] - self._lower) / (self._upper - self._lower)
+        unit: Array = (x[..., self._free] - self._lower) / (self._upper - self._lower)
+        return unit
 
     def from_unit(self, unit: Array) -> Array:
         """Rounding never takes a point of the box past a bound, and the bounds and start come back exact."""

@@ -31,7 +31,8 @@ def find(connection: Connection, id: str, *, lock: bool) -> tuple[SessionRecord,
 
 
 def created_by(connection: Connection, request_key: str) -> str | None:
-    return connection.scalar(select(sessions.c.id).where(sessions.c.request_key == request_key))
+    id: str | None = connection.scalar(select(sessions.c.id).where(sessions.c.request_key == request_key))
+    return id
 
 
 def add(

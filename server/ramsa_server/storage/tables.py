@@ -63,7 +63,9 @@ def _required(name: str, kind: Any) -> Column[Any]:
 
 def _owned(name: str, *columns: Column[Any] | UniqueConstraint) -> Table:
     """A table whose rows belong to one session, and go with it."""
-    owner = Column("session", ForeignKey("ramsa_sessions.key", ondelete="CASCADE"), primary_key=True)
+    owner: Column[int] = Column(
+        "session", ForeignKey("ramsa_sessions.key", ondelete="CASCADE"), primary_key=True
+    )
     return Table(name, metadata, owner, *columns)
 
 

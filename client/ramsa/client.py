@@ -3,6 +3,8 @@
 import os
 import re
 from collections.abc import Iterator
+from contextlib import suppress
+from http import HTTPStatus
 from typing import Any, Self
 
 from ramsa import door
@@ -60,16 +62,17 @@ class Client:
 
     def session(self, id_or_name: str) -> Session:
         """An existing session. A name must be unique, and a worker token needs the id."""
-        if _COULD_BE_ID.fullmatch(id_or_name):
-            try:
-                return Session(self._link, self._link.call("get", id_or_name))
-            except NotFound:
-                pass
-        shown = shortened(printable(id_or_name))
         try:
+            if _COULD_BE_ID.fullmatch(id_or_name):
+                with suppress(NotFound):
+                    return Session(self._link, self._link.call("get", id_or_name))
             ids = [item["id"] for item in self.sessions(name=id_or_name)] if id_or_name else []
         except AccessDenied as error:
-            raise AccessDenied(f"{error} With a worker token, give the session's id.", error.status) from None
+            if error.status != HTTPStatus.FORBIDDEN:
+                raise
+            hint = "A worker token cannot look up names, so give the session's id."
+            raise AccessDenied(f"{error} {hint}", error.status) from None
+        shown = shortened(printable(id_or_name))
         if not ids:
             raise NotFound(
                 f"No session in {self.address} has the id or name '{shown}'. See `ramsa list`.", 404

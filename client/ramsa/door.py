@@ -99,7 +99,7 @@ def builtin_problems() -> Mapping[str, Builtin]:
         return PROBLEMS
 
 
-def serve(host: str | None, port: int | None, database: str | None, processes: int) -> None:
+def serve(host: str | None, port: int | None, database: str | None, processes: int | None) -> None:
     with _server_side():
         from ramsa_server import serving
 

@@ -50,7 +50,7 @@ class SessionPaused(RamsaError):
         self.reason = reason
 
     def __str__(self) -> str:
-        return f"The session is paused. {self.reason}\nTo resume, mend the simulator, then {self.args[1]}."
+        return f"The session is paused. {self.reason}\nTo resume, {self.args[1]}."
 
 
 class ExecutorError(RamsaError):

@@ -60,25 +60,24 @@ def checked(returned: Any, names: Sequence[str]) -> Document:
         missing = _listed([name for name in names if name not in keys])
         raise SimulationFailed(f"Missing from the outputs: {missing}. What came: {_listed(keys)}.") from None
     for name, value in given.items():
-        outputs[str(name)] = plain(value, finite=True)
+        outputs[str(name)] = plain(value)
     return outputs
 
 
-def plain(value: Any, finite: bool = False) -> Any:
-    """`value` in JSON's own types. With `finite`, NaN and the infinities become None."""
+def plain(value: Any) -> Any:
+    """`value` in JSON's own types."""
     if hasattr(value, "tolist"):
         value = value.tolist()
     if value is None or isinstance(value, str | int):
         return value
     if isinstance(value, Mapping):
-        return {str(key): plain(item, finite) for key, item in value.items()}
+        return {str(key): plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple | range):
-        return [plain(item, finite) for item in value]
+        return [plain(item) for item in value]
     try:
-        real = float(value)
+        return float(value)
     except (TypeError, ValueError, OverflowError):
         return str(value)
-    return real if math.isfinite(real) or not finite else None
 
 
 def _finite(name: str, value: Any) -> float:

@@ -132,8 +132,9 @@ def _measure(output: _Estimate) -> str:
 
 def _figures(output: _Estimate) -> tuple[str, str]:
     show = percent if output.risk == "probability" else number
-    unknown = output.low is None and output.high is None
-    return show(output.estimate), "-" if unknown else f"{show(output.low)} to {show(output.high)}"
+    if output.low == output.high:
+        return show(output.estimate), "-" if output.low is None else "no spread"
+    return show(output.estimate), f"{show(output.low)} to {show(output.high)}"
 
 
 def _aligned(rows: Sequence[Sequence[str]]) -> str:

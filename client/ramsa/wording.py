@@ -33,5 +33,5 @@ def percent(share: float | None) -> str:
     """Rounded down, so that a chance just short of a level never reads as that level."""
     if share is None:
         return "-"
-    decimals = 4 if 0.999 < share < 1 else 2
+    decimals = 4 if 0.9999 < share < 1 else 2
     return f"{math.floor(share * 10 ** (decimals + 2) + 1e-7) / 10**decimals:g}%"

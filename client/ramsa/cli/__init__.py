@@ -48,7 +48,7 @@ class _Commands(click.Group):
 @click.version_option(__version__, prog_name="ramsa")
 def main() -> None:
     """Find the cheapest design that is still safe, with a noisy and expensive simulator."""
-    terminal.start()
+    click.get_current_context().with_resource(terminal.attached())
 
 
 for _command in (

@@ -42,7 +42,7 @@ class Seconds(click.FloatRange):
         return min(seconds, _LONGEST_TIME)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Place:
     """Where the sessions are. A flag beats a setting, and RAMSA_URL beats RAMSA_DATABASE_URL."""
 

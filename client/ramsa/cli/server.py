@@ -13,8 +13,10 @@ from ramsa.cli.options import database_option, json_option, local_database
     "--port", type=click.IntRange(0, 65535), metavar="PORT", help="0 picks a free one.  [default: 8000]"
 )
 @database_option
-@click.option("--processes", type=click.IntRange(1), default=1, metavar="N", help="Server processes to run.")
-def serve(host: str | None, port: int | None, database: str | None, processes: int) -> None:
+@click.option(
+    "--processes", type=click.IntRange(1), metavar="N", help="Server processes to run.  [default: 1]"
+)
+def serve(host: str | None, port: int | None, database: str | None, processes: int | None) -> None:
     """Run the server, with its dashboard and API reference.
 
     \b

@@ -4,7 +4,8 @@ import io
 import json
 import logging
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import cache
 from typing import TYPE_CHECKING, Any, NoReturn
 
@@ -42,12 +43,19 @@ class _Notes(logging.Handler):
         note(record.getMessage(), "yellow")
 
 
-def start() -> None:
+@contextmanager
+def attached() -> Iterator[None]:
+    """For one command, show the library's warnings as notes."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     console.cache_clear()
+    before = logger.handlers, logger.propagate
     logger.handlers, logger.propagate = [_Notes()], False
+    try:
+        yield
+    finally:
+        logger.handlers, logger.propagate = before
 
 
 def say(text: str = "", style: str | None = None) -> None:

@@ -98,7 +98,8 @@ PROTOCOLS = {"json": _json, "nomad": _nomad, "dakota": _dakota}
 
 
 def _evaluation_number(point: Point) -> int:
-    return int(point.id) + 1 if point.id.isdecimal() else point.seed
+    """The point's place in its session, with which its id ends."""
+    return int(re.split(r"\D", point.id)[-1] or point.seed) + 1
 
 
 def _label(name: str) -> str:

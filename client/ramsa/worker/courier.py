@@ -13,6 +13,7 @@ from ramsa.wording import counted
 from ramsa.worker.spool import Spool, discard
 
 _RESULTS_PER_REQUEST = 2000
+_TOO_LARGE = 413
 
 
 @dataclass(slots=True)
@@ -95,7 +96,10 @@ class Courier:
         try:
             reply = self._send(request, timeout)
         except InvalidRequest as error:
-            if not request.results:
+            blamed = error.status == _TOO_LARGE or any(
+                item["field"].startswith("results") for item in error.errors
+            )
+            if not (request.results and blamed):
                 raise
             self._salvage(request, error)
             return None

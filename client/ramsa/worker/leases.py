@@ -26,8 +26,8 @@ class Leases:
         self._session = session
         self._worker = worker
         self._interval = min(lease_seconds / _RENEWALS_PER_LEASE, _LONGEST_SILENCE)
-        self._pair_of: dict[str, str] = {}
-        self._lost: deque[str] = deque()
+        self._pair_of: dict[str, Document] = {}
+        self._lost: deque[Document] = deque()
         self._ended = threading.Event()
 
     def record(self, reply: Document) -> None:
@@ -37,16 +37,18 @@ class Leases:
             for point in pair["points"]:
                 # A pair can come back while one of its points still runs here.
                 if point["id"] not in self._pair_of:
-                    self._pair_of[point["id"]] = pair["id"]
                     self.waiting.append(Point.from_dict(point))
+                self._pair_of[point["id"]] = pair
 
     def drop_lost(self) -> None:
         """Forget the waiting points that are now another worker's, or no longer wanted."""
         while self._lost:
             pair = self._lost.popleft()
-            for point in [point for point in self.waiting if self._pair_of.get(point.id) == pair]:
-                self.waiting.remove(point)
-                del self._pair_of[point.id]
+            for point in map(Point.from_dict, pair["points"]):
+                # By identity, since the pair may have been leased to us anew after the heartbeat left.
+                if self._pair_of.get(point.id) is pair and point in self.waiting:
+                    self.waiting.remove(point)
+                    del self._pair_of[point.id]
 
     def start_renewing(self, wake: Callable[[], None]) -> None:
         threading.Thread(target=self._renew, args=(wake,), name="ramsa-leases", daemon=True).start()
@@ -75,10 +77,11 @@ class Leases:
                 if not self._ended.is_set():
                     raise
 
-    def _send(self, operation: str, timeout: float) -> list[str]:
-        pairs = list(dict.fromkeys(self._pair_of.copy().values()))
-        lost = []
+    def _send(self, operation: str, timeout: float) -> list[Document]:
+        """Gives the pairs that are no longer ours."""
+        held = {pair["id"]: pair for pair in self._pair_of.copy().values()}
+        pairs, lost = list(held), []
         for start in range(0, len(pairs), PAIRS_PER_REQUEST):
             body = {"pairs": pairs[start : start + PAIRS_PER_REQUEST], "worker": self._worker}
             lost += self._backend.call(operation, self._session, body, timeout=timeout)["lost"]
-        return lost
+        return [held[pair] for pair in lost]

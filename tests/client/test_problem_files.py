@@ -1,0 +1,139 @@
+import json
+import unicodedata
+
+import pytest
+
+import ramsa
+from ramsa.files.problem import load_problem
+
+TOML = """# Größe: 1,5 m
+name = "Träger 1,5 D+02"
+budget = 5000
+common_seeds = true
+
+[[variables]]
+name = "Höhe des Stegs"
+lower = -0.5
+upper = 150.0
+
+[objective]
+name = "Maß"
+goal = "maximize"
+
+[[epistemic]]
+name = "µ"
+values = [0.25, 1e-100]
+
+[method]
+name = "ramsa"
+"""
+EXPECTED = {
+    "name": "Träger 1,5 D+02",
+    "budget": 5000,
+    "common_seeds": True,
+    "variables": [{"name": "Höhe des Stegs", "lower": -0.5, "upper": 150.0}],
+    "objective": {"name": "Maß", "goal": "maximize"},
+    "epistemic": [{"name": "µ", "values": [0.25, 1e-100]}],
+    "method": {"name": "ramsa"},
+}
+JSON = json.dumps(EXPECTED, indent=2, ensure_ascii=False)
+either_syntax = pytest.mark.parametrize("text", [TOML, JSON], ids=["toml", "json"])
+
+
+@pytest.fixture
+def load(tmp_path):
+    def load(content):
+        (tmp_path / "problem").write_bytes(content.encode() if isinstance(content, str) else content)
+        return load_problem(tmp_path / "problem")
+
+    return load
+
+
+@either_syntax
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
+)
+def test_encodings_and_line_ends(load, text, encoding):
+    for ending in ("\n", "\r\n", "\r", "\r\r\n"):
+        assert load(text.replace("\n", ending).encode(encoding)) == EXPECTED
+
+
+def test_a_guessed_code_page_is_announced_and_can_be_named(load, caplog, monkeypatch):
+    polish = 'name = "Łódź"'.encode("cp1250")
+    load(polish)
+    assert 'read as cp1252, and line 1 says: name = "£ódŸ"' in caplog.text
+    caplog.clear()
+    monkeypatch.setenv("RAMSA_ENCODING", "cp1250")
+    assert (load(polish), caplog.text) == ({"name": "Łódź"}, "")
+
+
+@either_syntax
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        *(("5000", new) for new in ("5000.0", "5e3", "5.0D3", "+5000", "05000", "5000.")),
+        *(("150.0", new) for new in ("1.5D+02", "1.5d2", "1.5E+002", ".15e3", "1.5+002", "\u00a0150")),
+        *(("-0.5", new) for new in ("-.5", "\u22120.5", "-5D-1")),
+        ("1e-100", "1.0-100"),
+        ("true", "TRUE"),
+        ("lower", "Lower"),
+        ("objective", "OBJECTIVE"),
+        ("maximize", "Maximize"),
+        ("ramsa", "RAMSA"),
+        ('"Maß"', '" Maß "'),
+        ("Höhe", unicodedata.normalize("NFD", "Höhe")),
+    ],
+)
+def test_spellings(load, text, old, new):
+    assert load(text.replace(old, new)) == EXPECTED
+
+
+@either_syntax
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ("150.0", "150,5", "'150,5' has a comma"),
+        ("5000", "5,000", "'5,000' has a comma"),
+        ("5000", "5.000", "decimals or thousands"),
+        ("5000", "5 000", "no separator"),
+        ("0.25", "0,25", "'0,25' has a comma"),
+        ("150.0", "150 mm", "without a unit"),
+        ("150.0", "99%", "0.99 for 99%"),
+        ('"maximize"', "“maximize”", "straight quotes"),
+        ('"maximize"', "maximize", "double quotes"),
+    ],
+)
+def test_what_is_ambiguous_names_the_file_the_line_and_the_cause(load, text, old, new, cause):
+    line = text[: text.index(old)].count("\n") + 1
+    with pytest.raises(ramsa.ProblemFileError, match=rf"problem, line {line}: .*{cause}"):
+        load(text.replace(old, new))
+
+
+def test_compact_lists_and_tables_are_not_taken_for_decimal_commas(load):
+    assert load('{"a":1,"b":[1,2,3],"c":[0.5,1.5, 2.5]}') == {"a": 1, "b": [1, 2, 3], "c": [0.5, 1.5, 2.5]}
+    assert load("a = [{b=1,c=2},{b=3,c=[0,5]}]") == {"a": [{"b": 1, "c": 2}, {"b": 3, "c": [0, 5]}]}
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        ("", "empty"),
+        ("budget = 1\nBudget = 2", "'budget' is given twice"),
+        ('{"budget": 1, "budget": 2}', "'budget' is given twice"),
+        ('{"budget": 1', "not valid JSON"),
+        ("[{}]", "not a list"),
+        ("a = " + "[" * 5000, "nested too deeply"),
+        ('{"budget": ' + "9" * 5000 + "}", "not valid JSON"),
+        (b"PK\x03\x04\x00\x00\x08\xff binary", "not a text file"),
+    ],
+    ids=lambda value: str(value)[:20],
+)
+def test_what_is_broken_is_refused(load, content, cause):
+    with pytest.raises(ramsa.ProblemFileError, match=cause):
+        load(content)
+
+
+def test_an_invalid_problem_names_its_file(embedded, tmp_path):
+    (tmp_path / "bad.toml").write_text(TOML.replace("lower", "lowre"), encoding="utf-8")
+    with pytest.raises(ramsa.InvalidRequest, match=r"bad\.toml: variables\[0\]\.lowre.*'lower'"):
+        embedded.create(tmp_path / "bad.toml")

@@ -1,0 +1,185 @@
+"""Real wrappers, each written as its convention asks."""
+
+import json
+import sys
+
+import pytest
+
+from ramsa import Point
+from ramsa.outputs import SimulationFailed
+from ramsa.simulator.executable import Executable, Program
+
+PROBLEM = {
+    "variables": [{"name": "wall width"}, {"name": "gap"}],
+    "epistemic": [{"name": "friction"}],
+    "objective": {"name": "Maß"},
+    "constraints": [{"name": "load"}],
+}
+POINT = Point("abc-6", {"gap": 5e-324, "wall width": 0.30000000000000004}, {"friction": -1.5e100}, 42)
+GOOD = {"Maß": 150.0, "load": -0.5}
+RESULT = '{"Maß": 150, "load": -0.5}'
+
+
+def run(protocol, script, *arguments, problem=PROBLEM):
+    with Executable(Program(["sh", "-c", script, "sh", *arguments], protocol), problem) as executable:
+        return executable(POINT)
+
+
+@pytest.fixture
+def giving(tmp_path):
+    """Runs a wrapper that gives this text in the protocol's way."""
+
+    def giving(protocol, text, then="", **options):
+        (tmp_path / "text").write_bytes(text.encode() if isinstance(text, str) else text)
+        script = 'cat "$1" > "$3"' if protocol == "dakota" else 'cat "$1"'
+        return run(protocol, f"{script}; {then}", str(tmp_path / "text"), **options)
+
+    return giving
+
+
+def test_json_gets_the_exact_point_on_standard_input():
+    outputs = run("json", """printf '{"Maß": 1, "load": %s, "point": %s}' "$RAMSA_SEED" "$(cat)" """)
+    assert outputs == {
+        "Maß": 1,
+        "load": 42,
+        "point": {"id": "abc-6", "x": POINT.x, "epistemic": POINT.epistemic, "seed": 42},
+    }
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        f'Solver {{v2}} "beta\n{{"Maß": 1, "load": 1}}\nRESULT: {RESULT} done\n{{"level": "info"}}\n}} bye {{',
+        f'{{"unclosed": 1\n{"x" * 5000}\n{RESULT}',
+        f'{RESULT}\n{{"log": {{"Maß": 1, "load": 1}}, "error": null}}',
+        json.dumps(GOOD, indent=2).replace("\n", "\r\n"),
+        '{"Maß": 1.5D+02, "load": -.5}',
+        '{"MASS  ": 1.5+002, "Load": -5.d-1}',
+        *(
+            f"Größe\r\n{RESULT}".encode(encoding)
+            for encoding in ("utf-8-sig", "utf-16", "utf-16-le", "cp1252")
+        ),
+        b"\xff\x81 binary\n" + RESULT.encode(),
+        pytest.param(("log\n" * 10**6).join(['{"Maß": 1, "load": 1}', RESULT, ""]), id="flood"),
+    ],
+    ids=lambda text: str(text)[:30],
+)
+def test_json_is_found_among_log_lines(giving, text):
+    assert giving("json", text) == GOOD
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("", 'Expected a JSON object like {"Maß": 1.5, "load": 1.5}.*What came: nothing'),
+        ("{'Maß': 1}", "What came: {'Maß': 1}"),
+        (f'{RESULT}\n{{"Maß": 1}}', "Missing from the outputs: 'load'"),
+        (f'{RESULT}\n{{"Maß": 1,5, "load": 2}}', "line 2: '1,5' has a comma"),
+        (f'{RESULT}\n{{"Maß": ******, "load": 2}}', "line 2: not valid JSON"),
+        (f'{RESULT}\n{{"Maß": 1, "load": 2', "line 2: not valid JSON"),
+        (f'{RESULT}\n{{"error": "inverted mesh"}}', "inverted mesh"),
+        ('{"Maß": 1, "load": 2, "load": 3}', "given twice"),
+        ('{"Maß": -nan, "load": 2}', "'Maß' is nan"),
+        ('{"Maß": 1e999, "load": 2}', "'Maß' is inf"),
+        ('{"Maß": "1.5", "load": 2}', "not a number"),
+    ],
+)
+def test_json_that_is_wrong_says_what_was_expected_and_what_came(giving, text, cause):
+    with pytest.raises(SimulationFailed, match=cause):
+        giving("json", text)
+
+
+def test_nomad_gets_one_file_of_exact_values_in_order():
+    script = 'test $# = 1 && test $(wc -l < "$1") = 1 && read width gap friction < "$1" && echo "$width $gap"'
+    assert run("nomad", script) == {"Maß": 0.30000000000000004, "load": 5e-324}
+
+
+@pytest.mark.parametrize(
+    "text", ["150 -0.5", " 1.5D+02\t-.5\r\nsolver done\n", "150\n-0.5\n", "150 -0.5".encode("utf-16")]
+)
+def test_nomad_outputs(giving, text):
+    assert giving("nomad", text) == GOOD
+
+
+@pytest.mark.parametrize(
+    ("text", "then", "cause"),
+    [
+        ("150 -0.5", "exit 1", "status 1"),
+        ("", "", "has 0 numbers"),
+        ("150", "", r"has 1 number. Expected 2 numbers \(Maß, load\). What came: 150"),
+        ("1 2 3", "", "has 3 numbers"),
+        ("NaN 1", "", "'Maß' is nan"),
+        ("Solver v2\n150 -0.5", "", "line 1: 'Solver' is no number"),
+        ("150\n-0,5", "", "line 2: '-0,5' has a comma"),
+        ("x" * 5000, "", r"xx \.\.\. xx"),
+    ],
+    ids=lambda text: text[:20],
+)
+def test_nomad_failures(giving, text, then, cause):
+    with pytest.raises(SimulationFailed, match=cause):
+        giving("nomad", text, then)
+
+
+def test_a_band_may_be_given_once_or_twice(giving):
+    band = PROBLEM | {"constraints": [{"name": "load"}] * 2}
+    assert giving("nomad", "150 -0.5", problem=band) == giving("nomad", "150 -0.5 -0.5", problem=band) == GOOD
+    with pytest.raises(SimulationFailed, match="two values for 'load'"):
+        giving("nomad", "150 -0.5 7", problem=band)
+
+
+def test_dakota_gets_its_parameters_file(tmp_path):
+    checks = 'test "$2" = "$DAKOTA_PARAMETERS_FILE" && test "$3" = "$DAKOTA_RESULTS_FILE"'
+    assert run("dakota", f'{checks} && cp "$2" "$1" && echo 150 -0.5 > "$3"', str(tmp_path / "copy")) == GOOD
+    lines = (tmp_path / "copy").read_text().splitlines()
+    assert [line.strip() for line in lines] == [
+        *("3 variables", "0.30000000000000004 wall_width", "5e-324 gap", "-1.5e+100 friction"),
+        *("2 functions", "1 ASV_1:Maß", "1 ASV_2:load"),
+        *("3 derivative_variables", "1 DVV_1:wall_width", "2 DVV_2:gap", "3 DVV_3:friction"),
+        *("0 analysis_components", "7 eval_id", "0 metadata"),
+    ]
+    assert len({line.rindex(" ") for line in lines}) == 1
+
+
+@pytest.mark.parametrize(
+    ("text", "then"),
+    [
+        ("150\n-0.5\n", "exit 1"),
+        ("1.5D+02 f\r\n-0.5 c1\r\n", "echo 'a banner 1 2'"),
+        ("150 obj_fn -0.5", ""),
+        ("150 infeasibility\n-0.5 nanostrain\n", ""),
+        ("-0.5 load\n150 Maß\n", ""),
+    ],
+)
+def test_dakota_results(giving, text, then):
+    assert giving("dakota", text, then) == GOOD
+
+
+@pytest.mark.parametrize(
+    ("text", "then", "cause"),
+    [
+        ("FAIL: no convergence", "", "no convergence"),
+        ("\n failed\n1 2", "", "says: failed"),
+        ("150 -0.5", "exit 255", "status 255"),
+        ("150 -0.5", "kill -SEGV $$", "signal 11"),
+        ("150 -0.5", 'rm "$3"', "no results file"),
+        ("150 f", "", "has 1 number"),
+        ("150 f\n****** c", "", r"line 2: '\*+' is no number"),
+        ("150,5 f\n1 c", "", "line 1: '150,5' has a comma"),
+    ],
+)
+def test_dakota_failures(giving, text, then, cause):
+    with pytest.raises(SimulationFailed, match=cause):
+        giving("dakota", text, then)
+
+
+def test_placeholders_are_filled_in_and_never_reach_a_shell(caplog):
+    script = 'import json, sys; print(json.dumps({"Maß": 1, "load": 1, "words": sys.argv[1:]}))'
+    words = ["--w={wall width}", "{gap},{friction};{seed}", "$(false) {other} ${gap} {{gap}}", "{frictoin}"]
+    with Executable(Program([sys.executable, "-c", script, *words]), PROBLEM) as executable:
+        assert executable(POINT)["words"] == [
+            "--w=0.30000000000000004",
+            "5e-324,-1.5e+100;42",
+            "$(false) {other} ${gap} {gap}",
+            "{frictoin}",
+        ]
+    assert "Did you mean {friction}?" in caplog.text

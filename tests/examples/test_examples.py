@@ -1,0 +1,73 @@
+import json
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import ramsa
+from tests.client import toy
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+
+
+@pytest.fixture
+def start(tmp_path, server):
+    def start(*command):
+        path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+        env = os.environ | {"RAMSA_URL": server.url, "PATH": path, "no_proxy": "127.0.0.1"}
+        return subprocess.Popen(command, cwd=tmp_path, env=env, stdout=subprocess.PIPE, text=True)
+
+    return start
+
+
+def printed(process):
+    output, _ = process.communicate(timeout=300)
+    assert process.returncode == 0
+    return output
+
+
+def figure(name, output):
+    return float(re.search(rf"(?m)^{name} +(?:minimize mean +)?([\d.]+)", output)[1])
+
+
+def test_a_python_function(start):
+    output = printed(start(sys.executable, EXAMPLES / "function.py"))
+    # The length limit sets the radius at 0.4607, and the 99% load then needs a wall of about 4.8 mm.
+    assert figure("radius", output) == pytest.approx(0.47, abs=0.03)
+    assert figure("wall", output) == pytest.approx(5.1, abs=0.5)
+    assert "VIOLATED" not in output
+
+
+def test_a_simpy_queue(start):
+    output = printed(start(sys.executable, EXAMPLES / "queue_sizing.py"))
+    assert 1.2 < figure("security", output) < figure("check-in", output) < 2.5
+    assert "VIOLATED" not in output
+
+
+def test_two_compose_workers_share_one_session(start):
+    first, second = map(printed, [start(sys.executable, EXAMPLES / "worker.py") for _ in range(2)])
+    assert first.splitlines()[0] == second.splitlines()[0]
+    assert figure("diameter", first) == figure("diameter", second)
+    # The 99% load is 63,958 N, which needs a diameter of 18.6 mm.
+    assert figure("diameter", first) == pytest.approx(19, abs=0.8)
+
+
+def test_a_worker_in_shell_with_curl_alone(start):
+    result = json.loads(printed(start("sh", EXAMPLES / "curl_worker.sh")))
+    assert (result["status"], result["evaluations"]) == ("finished", 100)
+    # The 90% load is 55,528 N, which needs a diameter of 17.3 mm.
+    assert 16.5 < result["x"]["diameter"] < 22
+
+
+def test_the_tasks_of_a_job_array_share_a_session(start, server, tmp_path):
+    session = ramsa.Client(server.url).create(toy.problem())
+    (tmp_path / "worker.token").write_text(f"{session.worker_token}\n")
+    simulator = ("echo", '{"cost": {width}, "load": -{seed}}')
+    for task in [
+        start("sh", EXAMPLES / "slurm_array.sh", session.id, "worker.token", *simulator) for _ in range(2)
+    ]:
+        assert "20/20" in printed(task)
+    assert all(outputs == {"cost": x["width"], "load": -seed} for x, seed, outputs in toy.told(session))

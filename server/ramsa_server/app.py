@@ -12,6 +12,7 @@ from ramsa_server.api.gate import Gate
 from ramsa_server.api.metrics import Metrics
 from ramsa_server.api.probes import probe_routes
 from ramsa_server.api.responses import answer_errors_with_problem_documents
+from ramsa_server.dashboard import add_dashboard
 from ramsa_server.sessions.service import Service
 
 
@@ -40,5 +41,6 @@ def create_app(service: Service, token: str | None = None) -> FastAPI:
     app.include_router(routes.session_routes(service))
     app.include_router(routes.result_routes(service))
     app.include_router(probe_routes(service, metrics))
+    add_dashboard(app, service, access)
     reference.add_reference(app)
     return app

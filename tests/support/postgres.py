@@ -57,11 +57,15 @@ class Postgres:
     def url(self, name):
         return f"postgresql://ramsa:{PASSWORD}@127.0.0.1:{self.port}/{name}"
 
-    def new_database(self):
-        name = f"test{next(self._names)}"
+    def execute(self, statement):
         with psycopg.connect(self.url("postgres"), autocommit=True) as connection:
-            connection.execute(f"CREATE DATABASE {name}")
-        return self.url(name)
+            connection.execute(statement)
+
+    def new_database(self):
+        """An empty schema, which serves as well as a database and is hundreds of files fewer."""
+        name = f"test{next(self._names)}"
+        self.execute(f"CREATE SCHEMA {name}")
+        return f"{self.url('postgres')}?options=-csearch_path%3D{name}"
 
     def close(self):
         self.stop(check=False)

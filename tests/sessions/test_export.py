@@ -1,0 +1,71 @@
+import io
+import json
+
+import pandas as pd
+import pytest
+
+from tests.support.work import errors, points, problem, results, work
+
+AWKWARD = [0.30000000000000004, 5e-324, -0.0, 1e308, -1.7976931348623157e308, 1e22, 123456789.12345679]
+
+
+def table(service, id):
+    return pd.read_csv(io.StringIO("".join(service.export(id, "csv"))))
+
+
+@pytest.mark.parametrize("method", ["trust-region", "ramsa"])
+def test_floats_are_exact_everywhere_and_extremes_break_nothing(service, method):
+    fixed = [{"name": f"v{at}", "lower": value, "upper": value} for at, value in enumerate(AWKWARD[:2])]
+    definition = problem(budget=70, method={"name": method})
+    id = service.create(definition | {"variables": definition["variables"] + fixed})["id"]
+    sent, values = [], AWKWARD * 10
+    while (reply := service.ask(id))["pairs"]:
+        for point in points(reply):
+            assert [point["x"]["v0"], point["x"]["v1"]] == AWKWARD[:2]
+            outputs = dict.fromkeys(["mass", "stress", "other"], values[len(sent)])
+            service.tell(id, {"results": [{"id": point["id"], "outputs": outputs}]})
+            sent.append(point["x"]["width"])
+
+    frame = table(service, id)
+    lines = [json.loads(line) for line in "".join(service.export(id, "jsonl")).splitlines()]
+    assert lines == service.evaluations(id)["evaluations"]
+    assert frame["width"].tolist() == sent
+    for name in ["mass", "other"]:
+        assert repr(frame[name].tolist()) == repr([line["outputs"][name] for line in lines]) == repr(values)
+    json.dumps([service.result(id), service.state(id), service.history(id)], allow_nan=False)
+
+
+def test_text_stays_text_and_columns_stay_apart(service):
+    variables = [*problem()["variables"], {"name": "seed", "lower": 1, "upper": 1}]
+    id = service.create(problem(variables=variables))["id"]
+    asked = service.ask(id, {"worker": "@node"})
+    good = results(asked)[0]
+    good["outputs"] |= {
+        "width": -3,
+        "=cmd()": " +1",
+        "log": 'a,"b"\nc',
+        "curve": [1, 2],
+        "drift": float("nan"),
+    }
+    bad = errors(asked, "=HYPERLINK(1)")[1]
+    service.tell(id, {"results": [good, bad], "ask": {"worker": "@node"}})
+    service.tell(id, {"results": [bad]})
+
+    first, second = table(service, id).to_dict("records")
+    assert (first["x.seed"], first["outputs.width"], first["'=cmd()"]) == (1, -3, "' +1")
+    assert (first["log"], first["curve"], first["worker"]) == ('a,"b"\nc', "[1, 2]", "'@node")
+    assert second["error"] == "'=HYPERLINK(1)"
+    assert service.evaluations(id)["evaluations"][0]["outputs"]["drift"] == "nan"
+
+
+def test_pages_and_exports_cover_each_evaluation_once(service):
+    id = service.create(problem(budget=700))["id"]
+    work(service, id, pairs=100, steps=3)
+    stream = service.export(id, "jsonl")
+    first = next(stream)
+    work(service, id, pairs=100)
+    assert [json.loads(line)["number"] for line in (first + "".join(stream)).splitlines()] == list(
+        range(1, 601)
+    )
+    page = service.evaluations(id, offset=690, limit=20)
+    assert (len(page["evaluations"]), page["next"], service.evaluations(id)["next"]) == (10, None, 100)

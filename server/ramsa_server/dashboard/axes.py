@@ -1,0 +1,77 @@
+"""Where values lie along a plot's side, as fractions of its length, and which of them are labelled."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ramsa_server.dashboard.figures import exact, number, percent
+from ramsa_server.methods.interface import Array
+
+_LARGEST = 1e150
+_SMALLEST_SPAN = 1e-200
+_LONGEST_LABEL = 1e4  # a label's size against the axis's span, beyond which an offset is taken out
+_TICK_GAP = 0.16
+
+
+@dataclass(frozen=True)
+class Axis:
+    """`ticks` are positions with their labels. If there is an `offset`, labels count from it."""
+
+    at: Callable[[ArrayLike], Array]
+    ticks: list[tuple[float, str]]
+    offset: str = ""
+
+
+def tame(values: ArrayLike) -> Array:
+    """None becomes NaN, and no difference overflows."""
+    return np.clip(np.array(values, dtype=float), -_LARGEST, _LARGEST)
+
+
+def widened(low: float, high: float, share: float) -> tuple[float, float]:
+    """Add a share of the span on each side. What has no span is given one."""
+    size, span = max(abs(low), abs(high)), high - low
+    margin = share * span if span > max(1e-14 * size, _SMALLEST_SPAN) else size / 10
+    margin = margin if size > _SMALLEST_SPAN else 1.0
+    return low - margin, high + margin
+
+
+def _round_step(least: float) -> float:
+    power = math.floor(math.log10(least))
+    return next(step for digit in (1, 2, 5, 10) if (step := float(f"{digit}e{power}")) >= least)
+
+
+def linear(low: float, high: float, most_ticks: int = 5) -> Axis:
+    span, offset = high - low, 0.0
+    if max(abs(low), abs(high)) > _LONGEST_LABEL * span:
+        offset = round(low, -math.ceil(math.log10(span)) - 1)
+    step = _round_step(span / most_ticks)
+    multiples = range(math.ceil((low - offset) / step), math.floor((high - offset) / step) + 1)
+    ticks = [((offset - low + count * step) / span, number(count * step, step)) for count in multiples]
+    return Axis(lambda values: (tame(values) - low) / span, ticks, exact(offset) if offset else "")
+
+
+def counts(last: int, most_ticks: int) -> Axis:
+    """Evaluations from 0 to `last`."""
+    last = max(last, 10)
+    step = int(_round_step(last / most_ticks))
+    size, suffix = (10**6, "M") if step >= 10**6 else (1000, "k") if step >= 5000 else (1, "")
+    ticks = [(at / last, f"{at // size:,}{suffix}" if at else "0") for at in range(0, last + 1, step)]
+    return Axis(lambda values: tame(values) / last, ticks)
+
+
+def chances(level: float) -> Axis:
+    """From 0% to 100%, stretched about the level: each further nine gets about the same room."""
+    floor = (1 - level) / 9
+
+    def at(values: ArrayLike) -> Array:
+        return np.log((1 + floor) / (1 - np.clip(tame(values), 0, 1) + floor)) / math.log1p(1 / floor)
+
+    ticks: list[tuple[float, str]] = []
+    for share in (level, 1.0, 0.0, 0.9, 0.99, 0.999, 0.9999):
+        position = float(at(share))
+        if all(abs(position - taken) > _TICK_GAP for taken, _ in ticks) or share == 1:
+            ticks.append((position, percent(round(share, 6))))
+    return Axis(at, ticks)

@@ -1,0 +1,121 @@
+"""Plots as SVG paths in a square of 1000 units, which the page stretches to fit. Labels do not stretch."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ramsa_server.dashboard import axes
+from ramsa_server.dashboard.axes import Axis
+from ramsa_server.methods.interface import Array
+
+Mask = NDArray[np.bool_]
+
+_SIDE = 1000
+_FEWEST_BARS, _MOST_BARS = 18, 36
+_LEAST_BAR = 0.03  # so that one sample in a thousand can be seen
+_TALLEST_BAR = 0.94
+
+
+@dataclass(frozen=True)
+class Limit:
+    value: float
+    is_upper: bool
+
+    def broken_by(self, values: Array | float) -> Mask:
+        return np.asarray(values > self.value if self.is_upper else values < self.value)
+
+
+@dataclass
+class Plot:
+    """`shapes` are a style and a path each, `legend` a style and a name, and `flags` a position and a label."""
+
+    title: str
+    x: Axis
+    y: Axis | None = None
+    value: str = ""
+    caption: str = ""
+    shapes: list[tuple[str, str]] = field(default_factory=list)
+    legend: list[tuple[str, str]] = field(default_factory=list)
+    flags: list[tuple[float, str]] = field(default_factory=list)
+
+    def line(self, x: Array, y: Array, style: str = "line") -> None:
+        """Positions are fractions of the plot. A NaN leaves a gap."""
+        paths = (f"M{_points(x[run], y[run])}h.01" for run in _runs(~np.isnan(y)))
+        self.shapes.append((style, "".join(paths)))
+
+    def band(self, x: Array, low: Array, high: Array) -> None:
+        """Where only one end is known, the band runs off the plot."""
+        runs = _runs(~(np.isnan(low) & np.isnan(high)))
+        low, high = np.nan_to_num(low, nan=-1), np.nan_to_num(high, nan=2)
+        paths = (f"M{_points(x[at], low[at])} {_points(x[at][::-1], high[at][::-1])}z" for at in runs)
+        self.shapes.append(("band", "".join(paths)))
+
+    def box(self, left: float, right: float, bottom: float, top: float, style: str) -> None:
+        corners = _points(np.array([left, right, right, left]), np.array([bottom, bottom, top, top]))
+        self.shapes.append((style, f"M{corners}z"))
+
+    def rule(self, height: float, style: str) -> None:
+        self.line(np.array([0.0, 1.0]), np.full(2, height), style)
+
+
+def _runs(known: Mask) -> Iterator[slice]:
+    edges = np.flatnonzero(np.diff(known, prepend=False, append=False))
+    return map(slice, edges[::2], edges[1::2])
+
+
+def _points(x: Array, y: Array) -> str:
+    units = np.rint(_SIDE * np.clip(np.column_stack([x, 1 - y]), -5, 5)).astype(int)
+    return " ".join(map(str, units.ravel().tolist()))
+
+
+def settled_range(x: Array, series: Sequence[Array], shown: Sequence[float] = ()) -> tuple[float, float]:
+    """The range of the first series. A wild start, or a wide early band, may not flatten all that follows."""
+    main, late = series[0], x >= x[-1] / 4
+    values = np.concatenate([*(values[late] for values in series), axes.tame(shown)])
+    if np.isnan(values).all():
+        values = main
+    low, high = np.nanmin(values), np.nanmax(values)
+    reach = 12 * (high - low) or np.inf
+    early = main[(main > low - reach) & (main < high + reach)]
+    return axes.widened(float(early.min(initial=low)), float(early.max(initial=high)), 0.08)
+
+
+def histogram(title: str, values: Array, limits: Sequence[Limit]) -> Plot:
+    """Every limit is in view. Far outliers are gathered in the end bars."""
+    values, marks = axes.tame(values), [limit.value for limit in limits]
+    fences = axes.widened(*np.quantile(values, [0.02, 0.98]).tolist(), 1.0)
+    shown = np.clip(values, min([fences[0], *marks]), max([fences[1], *marks]))
+    low, high = axes.widened(min([float(shown.min()), *marks]), max([float(shown.max()), *marks]), 0.07)
+    plot = Plot(title, axes.linear(low, high))
+
+    broken = np.zeros(len(values), dtype=bool)
+    for limit in limits:
+        at = float(plot.x.at(limit.value))
+        plot.box(at, float(limit.is_upper), 0, 1, "unsafe")
+        broken |= limit.broken_by(values)
+
+    # A bar begins at the first limit, so that none lies on both sides of it.
+    origin = float(plot.x.at(marks[0] if marks else low))
+    bars = np.clip(len(values) // 8, _FEWEST_BARS, _MOST_BARS)
+    bins = np.floor((plot.x.at(shown) - origin) * bars)
+    indices, totals = np.unique(bins, return_counts=True)
+    for index, total in zip(indices, totals, strict=True):
+        left, right = origin + (index + 0.06) / bars, origin + (index + 0.94) / bars
+        top = max(_LEAST_BAR, _TALLEST_BAR * total / totals.max())
+        split = top * (1 - broken[bins == index].mean())
+        if split > 0:
+            plot.box(left, right, 0, split, "bar")
+        if split < top:
+            plot.box(left, right, split, top, "bar beyond")
+
+    for limit in limits:
+        at = float(plot.x.at(limit.value))
+        plot.line(np.full(2, at), np.array([0.0, 1.0]), "limit")
+        plot.flags.append((at, "max" if limit.is_upper else "min"))
+    if limits:
+        plot.value = f"{broken.sum():,} of {len(values):,} past the limit"
+    if outliers := int((shown != values).sum()):
+        plot.caption = f"The end bars hold {outliers:,} from further out."
+    return plot

@@ -1,0 +1,42 @@
+"""The templates, and what they may call. Everything that they insert is escaped."""
+
+import time
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from ramsa.wording import counted
+from ramsa_server import __version__
+from ramsa_server.dashboard import condition, figures
+from ramsa_server.schema import limits
+from ramsa_server.sessions.session import timestamp
+
+STATIC = Path(__file__).with_name("static")
+
+_TEMPLATES = jinja2.Environment(
+    loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
+    autoescape=True,
+    undefined=jinja2.StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+    auto_reload=False,
+)
+_TEMPLATES.globals.update(
+    version=__version__, limits=limits, condition=condition.condition, faults=condition.faults
+)
+_TEMPLATES.filters.update(
+    counted=counted,
+    duration=figures.duration,
+    exact=figures.exact,
+    listed=figures.listed,
+    moment=figures.moment,
+    percent=figures.percent,
+    seconds_until=figures.seconds_between,
+    thousands="{:,}".format,
+    along="{:.1%}".format,
+)
+
+
+def render(template: str, **values: Any) -> str:
+    return _TEMPLATES.get_template(template).render(now=timestamp(time.time()), **values)

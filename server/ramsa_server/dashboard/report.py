@@ -1,0 +1,22 @@
+"""A session as one printable file, which loads nothing and runs nothing."""
+
+import base64
+import hashlib
+
+from markupsafe import Markup
+
+from ramsa_server.dashboard.findings import Findings
+from ramsa_server.dashboard.rendering import STATIC, render
+from ramsa_server.schema import limits
+from ramsa_server.sessions.service import Service
+
+_STYLE = "".join((STATIC / name).read_text(encoding="utf-8") for name in ("base.css", "findings.css"))
+_STYLE_HASH = base64.b64encode(hashlib.sha256(_STYLE.encode()).digest()).decode()
+
+POLICY = f"default-src 'none'; style-src 'sha256-{_STYLE_HASH}'; img-src data:; base-uri 'none'; form-action 'none'"
+
+
+def render_report(service: Service, id: str) -> str:
+    session = service.get(id)
+    findings = Findings(service, session, rows=max(limits.VARIABLES, limits.CONSTRAINTS))
+    return render("report.html", session=session, findings=findings, style=Markup(_STYLE), policy=POLICY)

@@ -1,0 +1,46 @@
+"""Pages and redirects, with the headers that keep them private."""
+
+import gzip
+import hashlib
+from typing import Any
+
+from fastapi import Request, Response
+from fastapi.responses import HTMLResponse
+
+from ramsa_server.dashboard.rendering import STATIC, render
+
+_POLICY = (
+    "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; "
+    "base-uri 'none'; form-action 'self'"
+)
+# In the URL of each static file, so that no browser keeps those of another release.
+_FINGERPRINT = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(STATIC.iterdir()))).hexdigest()[
+    :8
+]
+
+
+def _root(request: Request) -> str:
+    return "../" * (request.scope["path"].count("/") - 1) or "./"
+
+
+def html(request: Request, text: str, status: int = 200, policy: str = _POLICY) -> Response:
+    body = text.encode()
+    headers = {
+        "Content-Security-Policy": f"{policy}; frame-ancestors 'none'",
+        "Cache-Control": "no-store",
+        "Referrer-Policy": "same-origin",
+    }
+    if "gzip" in request.headers.get("accept-encoding", ""):
+        body, headers["Content-Encoding"] = gzip.compress(body, 3), "gzip"
+    return HTMLResponse(body, status, headers)
+
+
+def page(request: Request, template: str, status: int = 200, **values: Any) -> Response:
+    return html(request, render(template, root=_root(request), fingerprint=_FINGERPRINT, **values), status)
+
+
+def redirect(request: Request, target: str) -> Response:
+    """`target` is relative to the list of sessions."""
+    return Response(
+        status_code=303, headers={"Location": _root(request) + target, "Cache-Control": "no-store"}
+    )

@@ -33,7 +33,7 @@ session=$(api "" --data '{
     "variables": [{"name": "diameter", "lower": 5, "upper": 40}],
     "objective": {"name": "mass"},
     "constraints": [{"name": "stress", "upper": 235, "level": 0.9}],
-    "budget": 100,
+    "budget": 60,
     "seed": 1,
     "common_seeds": true
 }' | field id)

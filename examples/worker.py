@@ -15,7 +15,7 @@ PROBLEM = {
     "budget": 500,
     "seed": 1,
     "common_seeds": True,
-    "verification": {"samples": 2000},
+    "verification": {"samples": 1000},
 }
 
 

@@ -7,7 +7,7 @@ import time
 from collections.abc import Iterator
 from typing import Any, Literal, Protocol
 
-from ramsa.errors import Unavailable
+from ramsa.errors import NotFound, ServerFault, Unavailable
 
 Document = dict[str, Any]
 ExportFormat = Literal["csv", "jsonl", "html"]
@@ -16,6 +16,7 @@ logger = logging.getLogger("ramsa")
 
 PATIENCE = 24 * 3600.0
 _FIRST_DELAY = 0.1
+_FAULTS_TOLERATED = 6
 _LONGEST_DELAY = 15.0
 _LONGEST_RETRY_AFTER = 3600.0
 _QUIET_SECONDS = 2.0
@@ -59,11 +60,13 @@ class Outage:
         self._began = time.monotonic()
         self._ceiling = _FIRST_DELAY
         self._announced = False
+        self._faults = 0
 
     def delay(self, error: Unavailable) -> float:
         """Seconds until the next attempt. Raises `error` when there should be none."""
         waited = time.monotonic() - self._began
-        if waited >= self._patience:
+        self._faults += isinstance(error, ServerFault)
+        if waited >= self._patience or self._faults > _FAULTS_TOLERATED:
             raise error
         if waited > _QUIET_SECONDS and not self._announced:
             self._announced = True
@@ -94,10 +97,16 @@ class Link:
     ) -> Any:
         outage = Outage(self.patience)
         deadline = time.monotonic() + self._wait
+        repeating = False
         while True:
             try:
                 reply = self.backend.call(operation, session, body, **options)
+            except NotFound:
+                if operation == "delete" and repeating:  # It worked, and only the reply was lost.
+                    return None
+                raise
             except Unavailable as error:
+                repeating = True
                 self._reached |= error.reached
                 if not self._reached and time.monotonic() >= deadline:
                     hint = "Check the address (--url or RAMSA_URL), and that `ramsa serve` runs there."

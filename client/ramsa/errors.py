@@ -42,6 +42,10 @@ class Unavailable(RamsaError):
         self.reached = reached
 
 
+class ServerFault(Unavailable):
+    """The server failed on this request. That may pass, but it is not worth a long wait."""
+
+
 class SessionPaused(RamsaError):
     """Too many simulations failed in a row, so the session paused itself. `reason` quotes the last one."""
 

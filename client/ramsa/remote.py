@@ -4,14 +4,16 @@ import ipaddress
 import json
 import time
 from collections.abc import Iterator
+from contextlib import closing
 from email.utils import parsedate_to_datetime
+from functools import lru_cache
 from typing import Any
-from urllib.parse import quote
+from urllib.parse import quote, urlencode
 
 import httpx
 
 from ramsa.backend import Document, ExportFormat
-from ramsa.errors import AccessDenied, InvalidRequest, RamsaError, Unavailable, error_for
+from ramsa.errors import AccessDenied, InvalidRequest, RamsaError, ServerFault, Unavailable, error_for
 from ramsa.wording import printable, shortened
 
 _CONNECT_SECONDS = 5.0
@@ -27,6 +29,8 @@ _ROUTES = {
     **{name: ("GET", f"/{name}") for name in ("result", "state", "history", "activity", "evaluations")},
 }
 
+_parsed_url = lru_cache(maxsize=64)(httpx.URL)
+
 
 class RemoteBackend:
     remote = True
@@ -35,12 +39,10 @@ class RemoteBackend:
         base = _base_url(url)
         self.address = str(base).rstrip("/")
         self._answered = False
-        self._http = httpx.Client(
-            headers=_authorization(token),
-            timeout=httpx.Timeout(timeout, connect=min(timeout, _CONNECT_SECONDS)),
-            # With a transport of its own, httpx leaves the proxy variables alone.
-            transport=httpx.HTTPTransport() if _is_loopback(base.host) else None,
-        )
+        self._headers = _authorization(token)
+        self._timeout = timeout
+        # With a transport of its own, httpx leaves the proxy variables alone.
+        self._http = httpx.Client(transport=httpx.HTTPTransport() if _is_loopback(base.host) else None)
 
     def call(
         self,
@@ -58,15 +60,12 @@ class RemoteBackend:
             # NaN goes as it is, so that the server names the field that holds it.
             content = json.dumps(body, separators=(",", ":"))
             headers["Content-Type"] = "application/json"
+        given = {name: value for name, value in options.items() if value is not None}
+        if query := urlencode(given, errors="surrogatepass"):
+            suffix += f"?{query}"
+        request = self._request(method, session, suffix, timeout, headers=headers, content=content)
         try:
-            response = self._http.request(
-                method,
-                self._url(session) + suffix,
-                content=content,
-                headers=headers,
-                params={name: value for name, value in options.items() if value is not None} or None,
-                timeout=timeout or httpx.USE_CLIENT_DEFAULT,
-            )
+            response = self._http.send(request)
         except httpx.RequestError as error:
             raise self._unavailable(error) from None
         document = _document(response)
@@ -78,7 +77,7 @@ class RemoteBackend:
     def export(self, session: str, format: ExportFormat) -> Iterator[str]:
         suffix = "/report" if format == "html" else f"/evaluations?format={format}"
         try:
-            with self._http.stream("GET", self._url(session) + suffix) as response:
+            with closing(self._http.send(self._request("GET", session, suffix), stream=True)) as response:
                 if not response.is_success:
                     response.read()
                     raise self._refusal(response)
@@ -89,8 +88,26 @@ class RemoteBackend:
     def close(self) -> None:
         self._http.close()
 
-    def _url(self, session: str | None) -> str:
-        return f"{self.address}/v1/sessions" + (f"/{quote(session, safe='')}" if session else "")
+    def _request(
+        self,
+        method: str,
+        session: str | None,
+        suffix: str,
+        timeout: float | None = None,
+        headers: dict[str, str] | None = None,
+        content: str | None = None,
+    ) -> httpx.Request:
+        """Built by hand: httpx's own way parses the URL twice, a fifth of the cost of a request."""
+        path = f"/{quote(session, safe='')}" if session else ""
+        seconds = timeout or self._timeout
+        limits = httpx.Timeout(seconds, connect=min(seconds, _CONNECT_SECONDS))
+        return httpx.Request(
+            method,
+            _parsed_url(f"{self.address}/v1/sessions{path}{suffix}"),
+            headers={"User-Agent": "ramsa", "Accept-Encoding": "gzip", **self._headers, **(headers or {})},
+            content=content,
+            extensions={"timeout": limits.as_dict()},
+        )
 
     def _unavailable(self, error: httpx.RequestError) -> Unavailable:
         cause = printable(str(error)).rstrip(".") or type(error).__name__
@@ -101,6 +118,8 @@ class RemoteBackend:
     def _refusal(self, response: httpx.Response) -> RamsaError:
         status, document = response.status_code, _document(response)
         if document is not None and {"detail", "title"} <= document.keys():
+            if status == 500:
+                return ServerFault(str(document["detail"]))
             return error_for(status, document, _retry_after(response))
         # Not one of our documents, so a proxy speaks, or something else lives at this address.
         answer = f"{self.address} answered {status} {printable(response.reason_phrase)}".rstrip()

@@ -103,7 +103,7 @@ def output_rows(result: Result) -> list[list[str]]:
     rows = [
         ["Output", "Aim", "Estimate", "Interval", "Verdict"],
         [objective.name, f"{objective.goal} {_measure(objective)}", *_figures(objective), ""],
-        *([item.name, requirement(item), *_figures(item), item.verdict] for item in result.constraints),
+        *([item.name, _requirement(item), *_figures(item), item.verdict] for item in result.constraints),
     ]
     outputs = [objective, *result.constraints]
     if any(item.worst for item in outputs):
@@ -114,7 +114,7 @@ def output_rows(result: Result) -> list[list[str]]:
     return rows
 
 
-def requirement(constraint: ConstraintResult) -> str:
+def _requirement(constraint: ConstraintResult) -> str:
     lower, upper = constraint.lower, constraint.upper
     limit = f">= {number(lower)}" if upper is None else f"<= {number(upper)}"
     if constraint.risk == "probability":

@@ -146,7 +146,7 @@ def test_export_is_exact_and_defuses_formulas(ramsa, server, remote):
     assert list(map(json.loads, lines)) == evaluations
     assert json.loads(ramsa("export", session.id, *place, "--json").stdout) == {"evaluations": evaluations}
     ramsa("export", session.id, *place, "--output", "report.html")
-    assert "unverified" in Path("report.html").read_text().lower()
+    assert session.id in Path("report.html").read_text()
 
 
 def test_export_never_replaces_the_database(ramsa, project):

@@ -9,6 +9,7 @@ import pytest
 
 import ramsa
 from ramsa import backend
+from ramsa.errors import ServerFault
 from tests.client import toy
 
 
@@ -104,6 +105,29 @@ def test_results_are_on_disk_while_the_outage_lasts(relay, spool):
     assert on_disk[0] == 0 < on_disk[1]
 
 
+def test_a_costly_result_is_on_disk_before_it_is_sent(relay, spool, monkeypatch):
+    monkeypatch.setattr("ramsa.worker.loop._QUICK_SECONDS", 0.1)
+    session, on_disk = ramsa.Client(relay.url).create(toy.problem(budget=2)), []
+    relay.fault = lambda request: on_disk.append((request.action, len(list(spool.glob("*.json")))))
+    session.run(toy.Recorder(seconds=0.11))
+    assert on_disk == [("ask", 0), ("tell", 1), ("tell", 1), ("result", 0)]
+
+
+def test_a_delete_whose_reply_is_lost_succeeds(relay):
+    session, faults = ramsa.Client(relay.url).create(toy.problem()), iter(["drop"])
+    relay.fault = lambda request: next(faults, None)
+    session.delete()
+    with pytest.raises(ramsa.NotFound):
+        session.delete()
+
+
+def test_a_server_that_keeps_failing_is_not_waited_for_long():
+    outage, fault = backend.Outage(backend.PATIENCE), ServerFault("It broke.")
+    assert sum(outage.delay(fault) for _ in range(6)) < 10
+    with pytest.raises(ramsa.Unavailable, match="It broke"):
+        outage.delay(fault)
+
+
 def test_the_spool_moves_next_to_the_worker_if_home_cannot_be_written(relay, client, spool, monkeypatch):
     spool.write_text("A file stands where the folder should be.")
     monkeypatch.chdir(spool.parent)
@@ -117,9 +141,9 @@ def test_junk_in_the_spool_does_not_stop_a_worker(client, spool, caplog):
     session = client.create(toy.problem(budget=4))
     good, other = session.ask()[0].points
     results = [{"id": id, "outputs": {"cost": 77, "load": 0}} for id in ("unknown", good.id)]
-    (spool / session.id).mkdir(parents=True)
-    (spool / session.id / "1.json").write_text('{"results": [')
-    (spool / session.id / "2.json").write_text(json.dumps({"results": results}))
+    spool.mkdir()
+    (spool / f"{session.id}.1.json").write_text('{"results": [')
+    (spool / f"{session.id}.2.json").write_text(json.dumps({"results": results}))
     session.tell(other, toy.simulate(other))
     session.run(toy.simulate)
     assert toy.told(session)[1][2]["cost"] == 77

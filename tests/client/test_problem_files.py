@@ -58,6 +58,10 @@ def test_encodings_and_line_ends(load, text, encoding):
         assert load(text.replace("\n", ending).encode(encoding)) == EXPECTED
 
 
+def test_a_stray_byte_does_not_spoil_the_names_beside_it(load):
+    assert load('name = "Größe" # '.encode() + b"\xb5m") == {"name": "Größe"}
+
+
 def test_a_guessed_code_page_is_announced_and_can_be_named(load, caplog, monkeypatch):
     polish = 'name = "Łódź"'.encode("cp1250")
     load(polish)
@@ -81,6 +85,7 @@ def test_a_guessed_code_page_is_announced_and_can_be_named(load, caplog, monkeyp
         ("maximize", "Maximize"),
         ("ramsa", "RAMSA"),
         ('"Maß"', '" Maß "'),
+        ("des Stegs", "des\u00a0Stegs"),
         ("Höhe", unicodedata.normalize("NFD", "Höhe")),
     ],
 )
@@ -121,6 +126,8 @@ def test_compact_lists_and_tables_are_not_taken_for_decimal_commas(load):
         ("budget = 1\nBudget = 2", "'budget' is given twice"),
         ('{"budget": 1, "budget": 2}', "'budget' is given twice"),
         ('{"budget": 1', "not valid JSON"),
+        ('{"budget": 1,\n}', "comma"),
+        ('name = "表面"'.encode("cp932"), "RAMSA_ENCODING"),
         ("[{}]", "not a list"),
         ("a = " + "[" * 5000, "nested too deeply"),
         ('{"budget": ' + "9" * 5000 + "}", "not valid JSON"),

@@ -49,9 +49,10 @@ def test_json_gets_the_exact_point_on_standard_input():
 @pytest.mark.parametrize(
     "text",
     [
-        f'Solver {{v2}} "beta\n{{"Maß": 1, "load": 1}}\nRESULT: {RESULT} done\n{{"level": "info"}}\n}} bye {{',
+        f'Run {{v2}} "beta\n{{"Maß": 1, "load": 1}}\nRESULT: {RESULT} done\n{{"level": "info"}}\n}} bye {{',
         f'{{"unclosed": 1\n{"x" * 5000}\n{RESULT}',
         f'{RESULT}\n{{"log": {{"Maß": 1, "load": 1}}, "error": null}}',
+        f'{{"Maß": 1, "load": 1}}\nsettings {{"cut": "short",\n{RESULT}',
         json.dumps(GOOD, indent=2).replace("\n", "\r\n"),
         '{"Maß": 1.5D+02, "load": -.5}',
         '{"MASS  ": 1.5+002, "Load": -5.d-1}',

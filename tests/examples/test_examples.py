@@ -57,7 +57,7 @@ def test_two_compose_workers_share_one_session(start):
 
 def test_a_worker_in_shell_with_curl_alone(start):
     result = json.loads(printed(start("sh", EXAMPLES / "curl_worker.sh")))
-    assert (result["status"], result["evaluations"]) == ("finished", 100)
+    assert (result["status"], result["evaluations"]) == ("finished", 60)
     # The 90% load is 55,528 N, which needs a diameter of 17.3 mm.
     assert 16.5 < result["x"]["diameter"] < 22
 

@@ -14,9 +14,9 @@ from ramsa.errors import RamsaError, SessionPaused
 
 _EXAMPLES = """\b
 Start here:
-  ramsa demo                                watch a built-in problem being solved
-  ramsa init                                write a problem file and a simulator
-  ramsa run problem.toml -- ./simulate      optimize it on this machine
+  ramsa demo                             watch a built-in problem solved
+  ramsa init                             write a problem file and a simulator
+  ramsa run problem.toml -- ./simulate   optimize it on this machine
 """
 
 

@@ -14,14 +14,15 @@ from ramsa.cli import terminal
 from ramsa.cli.options import json_option
 from ramsa.cli.progress import Display
 from ramsa.client import Client
-from ramsa.result import Result, requirement
+from ramsa.result import Result
 from ramsa.wording import number, percent
 
 _FRESH_SAMPLES = 100_000
 _VERIFICATION = {"samples": 2000}
-# The paper's method steps once a pair, so it gets few at a time. Verification takes any number.
-_SEARCH_BATCH = 4
-_VERIFICATION_BATCH = 32
+_MOST_FURTHER_SAMPLES = 20_000
+# These simulations take microseconds, so pairs go in batches. A search learns less from large ones.
+_BATCH = 8
+_FURTHER_BATCH = 250
 
 
 @dataclass(frozen=True)
@@ -64,7 +65,7 @@ def demo(problem: str, budget: int | None, seed: int) -> None:
         door.background_server(str(Path(folder, "demo.db"))) as url,
         Client(url, patience=30) as client,
     ):
-        terminal.note(f"Solving {builtin.name} over HTTP. Watch it at {url} while it runs.\n")
+        terminal.note(f"Solving {builtin.name} over HTTP. Live plots: {url}\n")
         runs = [_solve(client, builtin, definition | {"method": method}) for method in methods]
     if terminal.wants_json():
         by_method = {run.method: run.result.to_dict() | {"truth": run.truth} for run in runs}
@@ -79,7 +80,11 @@ def _solve(client: Client, builtin: door.Builtin, definition: Document) -> _Run:
     method = definition["method"]["name"]
     session = client.create(definition | {"name": f"{builtin.name}, {method}", "verification": _VERIFICATION})
     with Display(session, f"{method:<13}") as display:
-        result = session.run(builtin.simulate, batch=_SEARCH_BATCH, progress=display)
+        result = session.run(builtin.simulate, batch=_BATCH, progress=display)
+        # Going on with an inconclusive verification keeps its error rate, so do as the result advises.
+        if more := (result.verification or {}).get("more_samples"):
+            session.verify(min(more, _MOST_FURTHER_SAMPLES))
+            result = session.run(builtin.simulate, batch=_FURTHER_BATCH, progress=display)
     truth = builtin.judge(result.x, samples=_FRESH_SAMPLES)
     measured = {
         "samples": _FRESH_SAMPLES,
@@ -101,7 +106,7 @@ def _print_comparison(builtin: door.Builtin, runs: list[_Run]) -> None:
     rows.append([optimum, *(f"{run.truth['gap']:+.2%}" for run in runs)])
     for index, constraint in enumerate(best.constraints):
         if constraint.risk == "probability":
-            label = f"reliability of {constraint.name} {requirement(constraint)}"
+            label = f"reliability of {constraint.name} (needs {percent(constraint.level)})"
             rows.append([label, *(percent(run.truth["reliabilities"][index]) for run in runs)])
     rows.append(["truly feasible", *("yes" if run.truth["feasible"] else "no" for run in runs)])
     rows += [[], ["evaluations to search", *(f"{run.result.evaluations:,}" for run in runs)]]
@@ -115,6 +120,9 @@ def _print_comparison(builtin: door.Builtin, runs: list[_Run]) -> None:
     terminal.say()
     terminal.print_table(rows, numeric=[1, 2])
     terminal.say()
+    terminal.paragraph(
+        "A design right at its limits cannot be verified, so some gap is the price of a verdict.", "dim"
+    )
     terminal.say(
         f"{runs[0].method}, the default method: {best.verdict.upper()}", terminal.VERDICT_STYLES[best.verdict]
     )

@@ -11,6 +11,7 @@ import click
 from ramsa.backend import Document, ExportFormat
 from ramsa.cli import terminal
 from ramsa.cli.options import Place, json_option, place_options
+from ramsa.errors import RamsaError
 from ramsa.session import Session
 from ramsa.wording import counted, printable
 
@@ -58,6 +59,8 @@ def create(problem: Path, place: Place) -> None:
     with place.client(creating=True) as client:
         session = client.create(problem)
         terminal.answer(session.info(), session.id)
+        if client.address.startswith(("http://", "https://")) and sys.stderr.isatty():
+            terminal.note(f"Watch it at {client.address}/sessions/{session.id}", "dim")
 
 
 @click.command("list")
@@ -156,6 +159,8 @@ def _write_whole(path: Path, pieces: Iterable[str]) -> None:
             file.writelines(piece.encode() for piece in pieces)
         if draft != path:
             draft.replace(path.resolve())
+    except OSError as error:
+        raise RamsaError(f"Cannot write {path}: {error.strerror}.") from None
     finally:
         if draft != path:
             draft.unlink(missing_ok=True)

@@ -14,7 +14,8 @@ _NUMBER = re.compile(
 _MINUS_SIGNS = str.maketrans("\u2212\u2013", "--")
 _LONGEST_NUMBER = 1100
 
-STRING = r'"(?:[^"\\\n]|\\.)*+"'
+# A string that is never closed ends with its line, so that no search starts again inside it.
+STRING = r'"(?:[^"\\\n]|\\.)*+"?'
 _TOML_TEXT = r'"""(?:[^\\]|\\[\s\S])*?"""|' + r"'''[\s\S]*?'''|'[^'\n]*'|#[^\n]*|"
 _REST = r")|(?P<word>[-+.\w\u2212\u2013]+)|(?P<space>[^\S\n\t ]|\u200b)"
 _TOKENS = {

@@ -38,6 +38,10 @@ def load_problem(source: ProblemSource) -> Document:
         place, quote = "", ""
         if misfit.line and misfit.line <= len(lines):
             place, quote = f", line {misfit.line}", f"\n    {shortened(lines[misfit.line - 1].strip())}"
+        if misfit.line in guessed:
+            quote += (
+                "\nThis line is not UTF-8. Save the file as UTF-8, or name its code page in RAMSA_ENCODING."
+            )
         raise ProblemFileError(printable(f"{path}{place}: {misfit}{quote}")) from None
     except RecursionError:
         raise ProblemFileError(f"{path}: its brackets are nested too deeply for a problem.") from None
@@ -118,6 +122,8 @@ def _syntax_error(text: str, syntax: str, cause: str, line: int) -> Misfit:
         r"\d ?[^\W\deEdD_]": "Write the number without a unit.",
         r"[=:]\s*(?!true|false)[^\W\d_]": "Put text in double quotes.",
         r"//|/\*": "JSON has no comments, and TOML's start with #.",
+        r"^\s*```": "Remove the lines of backticks.",
+        r"^\s*[\]}]": "Look for a stray comma at the end of the line before.",
     }
     hint = next((hint for pattern, hint in hints.items() if re.search(pattern, code)), "")
     return Misfit(f"not valid {syntax.upper()} ({cause}). {hint}".rstrip(), line)
@@ -133,5 +139,6 @@ def _tidied(value: Any, place: str) -> Any:
         return [_tidied(item, place) for item in value]
     if isinstance(value, str):
         is_keyword = place == ".method.name" or place.rpartition(".")[2] in _KEYWORD_FIELDS
-        return value.strip().lower() if is_keyword else value.strip()
+        text = value.replace("\u00a0", " ").strip()
+        return text.lower() if is_keyword else text
     return plain(value)

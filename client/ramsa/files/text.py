@@ -17,7 +17,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16-le"),
     (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
-_LINE_ENDS = re.compile(r"\r*\n|\r")
+_LINE_ENDS = re.compile(r"\r?\r?\n|\r")
+_STRAY = re.compile(r"[\udc80-\udcff]")
 _SAMPLE = 4096
 
 
@@ -69,6 +70,17 @@ def _line_by_line(data: bytes) -> tuple[str, list[int]]:
         try:
             lines.append(line.decode())
         except UnicodeDecodeError:
-            lines.append(line.decode(fallback, "replace"))
+            lines.append(_mixed(line, fallback))
             guessed.append(number)
     return "".join(lines), guessed
+
+
+def _mixed(line: bytes, fallback: str) -> str:
+    """A line that is mostly sound UTF-8 has only its stray bytes read in the code page."""
+    text = line.decode(errors="surrogateescape")
+    strays = len(_STRAY.findall(text))
+    if len(line) - len(text) <= strays or os.environ.get("RAMSA_ENCODING"):
+        return line.decode(fallback, "replace")
+    return _STRAY.sub(
+        lambda stray: stray[0].encode(errors="surrogateescape").decode(fallback, "replace"), text
+    )

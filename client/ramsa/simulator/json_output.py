@@ -33,18 +33,27 @@ def last_object(text: str, names: Sequence[str]) -> dict[str, Any] | None:
 
 def _spans(text: str) -> Iterator[tuple[int, int]]:
     """The outermost objects. One that is never closed ends where the next begins."""
-    position = 0
+    position = unclosed_until = 0
     while opening := _OPENING.search(text, position):
-        depth, position = 1, len(text)
-        for token in _STRUCTURE.finditer(text, opening.start() + 1):
-            if token[0] == "{":
-                position = token.start()
-                break
-            depth += {"{": 1, "}": -1}.get(token[0][-1], 0)
-            if depth == 0:
-                position = token.end()
-                break
-        yield opening.start(), position
+        start = opening.start()
+        # A log line that was cut short must not swallow the objects that begin on later lines.
+        fence = text.find("\n{", start, unclosed_until) if start < unclosed_until else -1
+        position, closed = _end(text, start, len(text) if fence < 0 else fence)
+        if not closed and (fence := text.find("\n{", start, position)) >= 0:
+            position, unclosed_until = fence, position
+        yield start, position
+
+
+def _end(text: str, start: int, limit: int) -> tuple[int, bool]:
+    depth = 1
+    for token in _STRUCTURE.finditer(text, start + 1, limit):
+        if token[0] == "{":
+            return token.start(), False
+        if token[0][0] != '"':
+            depth += -1 if token[0] == "}" else 1
+        if depth == 0:
+            return token.end(), True
+    return limit, False
 
 
 def _keys(source: str) -> Iterator[str]:
@@ -84,4 +93,4 @@ def _renamed(outputs: dict[str, Any], names: Sequence[str]) -> dict[str, Any]:
 
 
 def _folded(name: str) -> str:
-    return unicodedata.normalize("NFC", name).strip().casefold()
+    return unicodedata.normalize("NFC", name).replace("\u00a0", " ").strip().casefold()

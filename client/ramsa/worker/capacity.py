@@ -24,6 +24,8 @@ class Capacity:
         # Dask's executor hides its client, whose cluster may grow and shrink.
         self._threads = None if stated else getattr(getattr(executor, "_client", executor), "nthreads", None)
         self._guessing = not stated and not callable(self._threads)
+        # The user's figure is a limit, and a guess would be misled by a queue of our own making.
+        self.may_queue = not workers and not self._guessing
         self._size = int(stated or _LEAST_GUESS)
         self._next_review = 0.0
         self.review_seconds = math.inf

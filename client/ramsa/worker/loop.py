@@ -22,6 +22,7 @@ from ramsa.worker.watch import Watch
 # A result may wait for company until this long after its simulation began, so a slow one goes at once.
 _HOLD_SECONDS = 0.1
 # Below this, the time that a request takes would show as idle workers, so a few points are kept in hand.
+# Above it, a result is worth writing to disk before it is sent.
 _QUICK_SECONDS = 1.0
 _LONGEST_WAIT = 60.0
 
@@ -59,10 +60,11 @@ class Worker:
         self._names = output_names(problem)
         self._courier = Courier(link, session, name, self._names)
         self._leases = Leases(link.backend, session, name, problem["lease_seconds"])
+        self._remote = link.backend.remote
         self._watch = Watch()
         self._interruptible = Interruptible()
         # A request over the network can be sent again; a transaction in this process is left to end.
-        self._during_request = self._interruptible if link.backend.remote else nullcontext()
+        self._during_request = self._interruptible if self._remote else nullcontext()
         self._finished: list[Finished] = []
         self._reply: Document = {"status": None}
         self._tell_at = math.inf
@@ -105,7 +107,7 @@ class Worker:
     def _start_points(self) -> None:
         self._leases.drop_lost()
         waiting, runner = self._leases.waiting, self._runner
-        while waiting and runner.running() < runner.capacity() and not self._halted():
+        while waiting and runner.has_room() and not self._halted():
             runner.start(waiting.popleft())
 
     def _pairs_wanted(self) -> int:
@@ -133,8 +135,11 @@ class Worker:
 
     def _post(self, pairs: int) -> None:
         results = [item.result for item in self._finished]
+        costly = any(item.seconds >= _QUICK_SECONDS for item in self._finished)
         self._finished, self._tell_at = [], math.inf
         self._courier.post(results, pairs)
+        if costly and self._remote:  # A request may hang for minutes before it fails.
+            self._courier.save()
 
     def _hear(self, reply: Document) -> None:
         self._leases.record(reply)

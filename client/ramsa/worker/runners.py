@@ -5,7 +5,6 @@ import time
 from collections import Counter, deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
-from dataclasses import dataclass
 from queue import SimpleQueue
 from typing import Any, NamedTuple, Protocol
 
@@ -30,6 +29,8 @@ class Runner(Protocol):
         """How many simulations should be running."""
 
     def running(self) -> int: ...
+
+    def has_room(self) -> bool: ...
 
     def start(self, point: Point) -> None: ...
 
@@ -70,6 +71,9 @@ class InlineRunner:
     def running(self) -> int:
         return self._point is not None
 
+    def has_room(self) -> bool:
+        return self._point is None
+
     def start(self, point: Point) -> None:
         self._point = point
 
@@ -88,17 +92,21 @@ class InlineRunner:
         return []
 
 
-@dataclass(frozen=True)
 class _Job:
-    """The ticket keeps an executor that caches by arguments, as Dask does, from skipping a retry."""
+    """One simulation, as an executor gets it."""
 
-    point: Point
-    names: Sequence[str]
-    ticket: str
+    def __init__(self, simulate: Simulator, point: Point, names: Sequence[str]) -> None:
+        self._arguments = simulate, point, names
 
+    def __call__(self) -> tuple[Document, float]:
+        return _timed(*self._arguments)
 
-def _run_job(simulate: Simulator, job: _Job) -> tuple[Document, float]:
-    return _timed(simulate, job.point, job.names)
+    def __repr__(self) -> str:
+        return "simulate"  # Dask names the task after this.
+
+    def __dask_tokenize__(self) -> str:
+        """Else Dask hashes the whole job, which is slow, and answers a retry from its cache."""
+        return new_key()
 
 
 class PoolRunner:
@@ -123,9 +131,13 @@ class PoolRunner:
     def running(self) -> int:
         return len(self._futures)
 
+    def has_room(self) -> bool:
+        # A point that queues in the executor starts the moment that a slot is free.
+        return self._capacity.may_queue or self.running() < self.capacity()
+
     def start(self, point: Point) -> None:
         try:
-            future = self._executor.submit(_run_job, self._simulate, _Job(point, self._names, new_key()))
+            future = self._executor.submit(_Job(self._simulate, point, self._names))
         except Exception as error:
             raise _broken(error) from error
         self._futures[future] = point, time.perf_counter()

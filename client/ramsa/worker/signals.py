@@ -55,6 +55,10 @@ class Interruptible:
             yield
         except Stop:
             pass
+        except Exception:
+            # Ctrl-C also reaches a pool's processes, and the broken pool is not the news.
+            if self.pending is None:
+                raise
         finally:
             for number, handler in previous.items():
                 signal.signal(number, handler)

@@ -22,15 +22,16 @@ def _roots() -> Iterator[Path]:
 
 
 class Spool:
-    """One folder a session, one file a request. Workers may share it: a result told twice counts once."""
+    """One file a request, named after its session. Workers may share it: a result told twice counts once."""
 
     def __init__(self, session: str) -> None:
-        self._folders = [(root / quote(session, safe="")).absolute() for root in _roots()]
+        self._session = quote(session, safe="")
+        self._folders = [root.absolute() for root in _roots()]
 
     def keep(self, results: list[Document]) -> Path | None:
         faults = []
         for folder in self._folders:
-            path = folder / f"{time.time_ns()}-{new_key()[:8]}.json"
+            path = folder / f"{self._session}.{time.time_ns()}-{new_key()[:8]}.json"
             try:
                 _write_whole(path, json.dumps({"results": results}))
             except OSError as error:
@@ -44,7 +45,7 @@ class Spool:
         for folder in self._folders:
             paths: list[Path] = []
             with suppress(OSError):
-                paths = sorted(folder.glob("*.json"))
+                paths = sorted(folder.glob(f"{self._session}.*.json"))
             for path in paths:
                 try:
                     kept = json.loads(path.read_bytes())["results"]

@@ -17,7 +17,7 @@ _FILES = {"problem.toml": 0o666, "simulate": 0o777}
 @click.argument("directory", type=click.Path(file_okay=False, path_type=Path), default=".")
 @json_option
 def init(directory: Path) -> None:
-    """Write a commented problem.toml and a small simulator to start from.
+    """Write a problem file and a small simulator to start from.
 
     \b
     Example:

@@ -1,0 +1,1 @@
+"""The service under load: `python -m benchmarks.service.speed`, `.scale` and `.faults`."""

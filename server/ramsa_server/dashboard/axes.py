@@ -1,7 +1,7 @@
 """Where values lie along a plot's side, as fractions of its length, and which of them are labelled."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,9 +25,9 @@ class Axis:
     offset: str = ""
 
 
-def tame(values: ArrayLike) -> Array:
+def tame(values: ArrayLike | Sequence[object]) -> Array:
     """None becomes NaN, and no difference overflows."""
-    return np.clip(np.array(values, dtype=float), -_LARGEST, _LARGEST)
+    return np.array(values, dtype=np.float64).clip(-_LARGEST, _LARGEST)
 
 
 def widened(low: float, high: float, share: float) -> tuple[float, float]:
@@ -57,7 +57,7 @@ def counts(last: int, most_ticks: int) -> Axis:
     """Evaluations from 0 to `last`."""
     last = max(last, 10)
     step = int(_round_step(last / most_ticks))
-    size, suffix = (10**6, "M") if step >= 10**6 else (1000, "k") if step >= 5000 else (1, "")
+    size, suffix = (10**6, "M") if step >= 10**6 else (1000, "k") if step >= 2000 else (1, "")
     ticks = [(at / last, f"{at // size:,}{suffix}" if at else "0") for at in range(0, last + 1, step)]
     return Axis(lambda values: tame(values) / last, ticks)
 

@@ -31,7 +31,7 @@ class Timeline:
         self._history = history
         self._counts = axes.tame([entry["evaluations"] for entry in history])
 
-    def _plot(self, title: str, y: axes.Axis | None, most_ticks: int = 4) -> tuple[Plot, Array]:
+    def _plot(self, title: str, y: axes.Axis | None, most_ticks: int = 3) -> tuple[Plot, Array]:
         x = axes.counts(self._history[-1]["evaluations"], most_ticks)
         return Plot(title, x, y), x.at(self._counts)
 

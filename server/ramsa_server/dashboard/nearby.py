@@ -28,7 +28,7 @@ class Nearby:
     are_fresh: bool = False
 
     def values(self, output: str, worst: Sequence[Mapping[str, float] | None] = ()) -> Array:
-        """Mixing epistemic cases would hide the bad one, so only the `worst` are kept where they are known."""
+        """Mixing epistemic cases would hide the bad one, so only the `worst` are kept, if known."""
         kept = [item for item in self.evaluations if self.are_fresh and item["epistemic"] in worst]
         return np.array([(item["outputs"] or {})[output] for item in kept or self.evaluations], dtype=float)
 
@@ -57,7 +57,7 @@ def _nearest(evaluations: list[Evaluation], design: Sequence[Setting]) -> Nearby
     kept = np.argsort((offsets**2).sum(axis=1), kind="stable")[: (len(evaluations) + 1) // 2]
     reach = number(100 * np.abs(offsets[kept]).max(), digits=2)
     source = (
-        f"From the {counted(len(kept), 'recent evaluation')} nearest to the design. They differ from it by up "
-        f"to {reach}% of a variable's range, so the design's own scatter may differ too."
+        f"From the {counted(len(kept), 'recent evaluation')} nearest to the design. They differ from it "
+        f"by up to {reach}% of a variable's range, so the design's own scatter may differ too."
     )
     return Nearby([evaluations[index] for index in kept], source)

@@ -29,7 +29,7 @@ class Limit:
 
 @dataclass
 class Plot:
-    """`shapes` are a style and a path each, `legend` a style and a name, and `flags` a position and a label."""
+    """Each of `shapes` is a style and a path, of `legend` a style and a name, of `flags` an x and a word."""
 
     title: str
     x: Axis
@@ -85,7 +85,8 @@ def settled_range(x: Array, series: Sequence[Array], shown: Sequence[float] = ()
 def histogram(title: str, values: Array, limits: Sequence[Limit]) -> Plot:
     """Every limit is in view. Far outliers are gathered in the end bars."""
     values, marks = axes.tame(values), [limit.value for limit in limits]
-    fences = axes.widened(*np.quantile(values, [0.02, 0.98]).tolist(), 1.0)
+    near_least, near_most = np.quantile(values, [0.02, 0.98]).tolist()
+    fences = axes.widened(near_least, near_most, 1.0)
     shown = np.clip(values, min([fences[0], *marks]), max([fences[1], *marks]))
     low, high = axes.widened(min([float(shown.min()), *marks]), max([float(shown.max()), *marks]), 0.07)
     plot = Plot(title, axes.linear(low, high))

@@ -13,7 +13,10 @@ from ramsa_server.sessions.service import Service
 _STYLE = "".join((STATIC / name).read_text(encoding="utf-8") for name in ("base.css", "findings.css"))
 _STYLE_HASH = base64.b64encode(hashlib.sha256(_STYLE.encode()).digest()).decode()
 
-POLICY = f"default-src 'none'; style-src 'sha256-{_STYLE_HASH}'; img-src data:; base-uri 'none'; form-action 'none'"
+POLICY = (
+    f"default-src 'none'; style-src 'sha256-{_STYLE_HASH}'; img-src data:; "
+    "base-uri 'none'; form-action 'none'"
+)
 
 
 def render_report(service: Service, id: str) -> str:

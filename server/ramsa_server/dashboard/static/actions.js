@@ -1,6 +1,7 @@
 // The buttons on a session's page. Each calls the same API as any other client.
 
-const root = new URL(document.documentElement.dataset.root, location);
+import { addressInShell, quoted, root } from "./server.js";
+
 const id = document.getElementById("session").dataset.id;
 const outcome = document.getElementById("outcome");
 const command = document.getElementById("command");
@@ -24,12 +25,10 @@ function announce(text) {
   outcomeTimer = setTimeout(() => (outcome.textContent = ""), OUTCOME_MILLISECONDS);
 }
 
-const quoted = (word) => (/^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`);
-
 async function writeCommand() {
   copied.textContent = "";
   if (command.textContent) return;
-  const words = [`RAMSA_URL=${quoted(root.href.slice(0, -1))}`];
+  const words = [`RAMSA_URL=${addressInShell}`];
   if ("needsToken" in command.dataset) {
     words.push(`RAMSA_TOKEN=${quoted((await call("POST", "/tokens")).worker_token)}`);
   }

@@ -1,19 +1,19 @@
 // Keeps each element marked `data-live` current, by fetching this page again and changing only what differs.
 
+import { addressInShell } from "./server.js";
+
 const LEAST_WAIT = 2000;
 const MOST_WAIT = 60000;
 // Waiting this many times as long as a refresh took keeps a page's share of the server small.
 const PATIENCE = 30;
 
-const server = new URL(document.documentElement.dataset.root, location).href.slice(0, -1);
 const connection = document.getElementById("connection");
 let timer;
 let latest = 0;
 let refreshedAt = new Date();
 
-// Behind a proxy, only the browser knows the server's address.
 function showAddress(page) {
-  for (const place of page.querySelectorAll("[data-server-url]")) place.textContent = server;
+  for (const place of page.querySelectorAll("[data-server-url]")) place.textContent = addressInShell;
 }
 
 const alike = (a, b) => a.nodeName === b.nodeName && a.id === b.id;

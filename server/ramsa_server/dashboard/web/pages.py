@@ -44,7 +44,7 @@ def _edition(session: SessionReply, activity: ActivityReply) -> str:
 
 
 def _session(service: Service, request: Request) -> dict[str, Any]:
-    """A page that refreshes itself names the edition that it has, and is spared the findings if they stand."""
+    """A refresh names the edition that it has, and is spared the findings if they stand."""
     id = request.path_params["id"]
     session, activity = service.get(id), service.activity(id)
     edition, findings = _edition(session, activity), None

@@ -13,10 +13,9 @@ _POLICY = (
     "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; "
     "base-uri 'none'; form-action 'self'"
 )
-# In the URL of each static file, so that no browser keeps those of another release.
-_FINGERPRINT = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(STATIC.iterdir()))).hexdigest()[
-    :8
-]
+_STATIC_HASH = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(STATIC.iterdir())))
+STATIC_URL = f"static/{_STATIC_HASH.hexdigest()[:8]}"
+"""It follows the files' contents, so that no browser keeps those of another release."""
 
 
 def _root(request: Request) -> str:
@@ -36,7 +35,7 @@ def html(request: Request, text: str, status: int = 200, policy: str = _POLICY) 
 
 
 def page(request: Request, template: str, status: int = 200, **values: Any) -> Response:
-    return html(request, render(template, root=_root(request), fingerprint=_FINGERPRINT, **values), status)
+    return html(request, render(template, root=_root(request), static=STATIC_URL, **values), status)
 
 
 def redirect(request: Request, target: str) -> Response:

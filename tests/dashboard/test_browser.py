@@ -1,0 +1,232 @@
+"""The pages as their users meet them, in Chromium."""
+
+import csv
+import shlex
+import subprocess
+
+from playwright.sync_api import expect
+
+from ramsa_server.sessions.service import Service
+from tests.dashboard.runs import problem, run, simulator, work
+from tests.support.proxy import Proxy
+from tests.support.server import RAMSA, wait_until
+
+MARKUP = "<img src=x onerror=alert(1)>\"'</script>{{7*7}}&amp;"
+
+
+def press(page, name):
+    page.get_by_role("button", name=name, exact=True).click()
+
+
+def refresh(page):
+    """As when a tab comes back into view."""
+    page.evaluate("document.dispatchEvent(new Event('visibilitychange'))")
+
+
+def test_the_list_is_searched_and_paged(page, server, backstage):
+    for number in range(27):
+        backstage.create(problem(name=f"wing & rib {number}"))
+    page.goto(server.url)
+    page.get_by_role("searchbox").fill("WING & r")
+    page.keyboard.press("Enter")
+    expect(page.get_by_text("1 to 25 of 27 sessions")).to_be_visible()
+    page.get_by_role("link", name="Next").click()
+    expect(page.locator("tbody th a")).to_have_text(["wing & rib 1", "wing & rib 0"])
+    page.get_by_role("link", name="wing & rib 0").click()
+    expect(page.locator("#status")).to_contain_text("No worker has joined yet")
+
+
+def test_a_session_is_followed_to_its_verdict(page, server, backstage):
+    id = run(backstage, pairs=0)
+    page.goto(f"{server.url}/sessions/{id}")
+    work(backstage, id)
+    expect(page.locator("#status")).to_contain_text("40 of 40 evaluations")
+    expect(page.locator("#objective-plot path.line")).to_be_attached()
+    expect(page.locator("#constraints")).to_contain_text("Estimated")
+
+    press(page, "Verify")
+    page.get_by_label("Most samples").fill("100")
+    page.get_by_label("Confidence").fill("99.9")
+    press(page, "Start verifying")
+    expect(page.locator("#status")).to_contain_text("No worker has joined the verification")
+    work(backstage, id)
+    refresh(page)
+    expect(page.locator("#verdict")).to_contain_text("with 99.9% confidence")
+    expect(page.locator("#constraints")).to_contain_text("Verified")
+
+    # Changed bit by bit, the page has become what a fresh one is.
+    updated = [page.inner_html(region) for region in ("#verdict", "#answer", "#plots", "#record")]
+    page.reload()
+    assert [page.inner_html(region) for region in ("#verdict", "#answer", "#plots", "#record")] == updated
+
+    with page.expect_download() as download:
+        page.get_by_role("link", name="Download CSV").click()
+    rows = list(csv.DictReader(download.value.path().read_text().splitlines()))
+    assert len(rows) == backstage.evaluations(id)["total"]
+
+
+def test_it_is_run_by_keyboard_alone(page, server, backstage, complaints):
+    id = run(backstage, pairs=5)
+    page.goto(f"{server.url}/sessions/{id}")
+    keys = page.keyboard
+    for key in ("Tab", "Enter", "Tab", "Enter"):
+        keys.press(key)
+    expect(page.locator("#status")).to_contain_text("paused on request")
+    expect(page.get_by_role("button", name="Resume", exact=True)).to_be_focused()
+    keys.press("Enter")
+    wait_until(lambda: backstage.get(id)["status"] == "running")
+
+    for key in ("Tab", "Enter", "4", "Enter"):
+        keys.press(key)
+    expect(page.get_by_role("alert")).to_contain_text("10 points have been handed out already")
+    assert "422" in complaints.pop()
+    keys.type("00\n")
+    expect(page.locator("#status")).to_contain_text("10 of 400 evaluations")
+    expect(page.get_by_role("button", name="Raise budget")).to_be_focused()
+
+
+def test_a_refresh_disturbs_nothing(page, server, backstage):
+    id = run(backstage, lambda point: "no licence\nfor the solver", pairs=1, budget=400)
+    page.goto(f"{server.url}/sessions/{id}")
+    summary = page.locator("summary", has_text="no licence")
+    summary.click()
+    work(backstage, id, lambda point: "\x1b[31mdisk full\x1b[0m")
+    refresh(page)
+    expect(page.locator("#status")).to_contain_text("Paused by failures")
+    expect(page.locator("#status pre")).to_have_text("disk full")
+    expect(page.locator("summary bdi:first-child")).to_have_text(["disk full", "no licence"])
+    expect(summary).to_be_focused()
+    expect(page.get_by_text("for the solver")).to_be_visible()
+
+    press(page, "Raise budget")
+    page.keyboard.type("12")
+    backstage.update(id, {"name": "renamed"})
+    refresh(page)
+    expect(page).to_have_title("renamed · ramsa")
+    page.keyboard.type("34")
+    expect(page.get_by_label("Evaluations in all")).to_have_value("1234")
+
+
+def test_a_hidden_tab_asks_for_nothing(page, server):
+    page.clock.install()
+    page.goto(server.url)
+    page.evaluate("window.calls = 0; window.fetch = async () => { calls++; throw new Error(); }; null")
+    page.evaluate("Object.defineProperty(document, 'hidden', {value: true, configurable: true}); calls = 0")
+    page.clock.run_for(300_000)
+    assert page.evaluate("calls") == 0
+    page.evaluate("delete document.hidden")
+    refresh(page)
+    assert page.evaluate("calls") == 1
+
+
+def test_an_outage_and_a_deletion_are_shown(page, server, backstage, complaints):
+    id = run(backstage, pairs=0)
+    page.goto(f"{server.url}/sessions/{id}")
+    page.context.set_offline(True)
+    refresh(page)
+    expect(page.locator("#connection")).to_contain_text("not answering")
+    page.context.set_offline(False)
+    refresh(page)
+    expect(page.locator("#connection")).to_be_empty()
+    backstage.delete(id)
+    refresh(page)
+    expect(page.get_by_role("heading", name="No such session")).to_be_visible()
+    assert all("Failed to load resource" in line for line in complaints)
+    complaints.clear()
+
+
+def test_text_stays_text_and_fits_a_phone_in_the_dark(page, server, backstage):
+    name, output = MARKUP + "W" * 140, MARKUP + "M" * 140
+    id = run(
+        backstage,
+        pairs=0,
+        name=name,
+        variables=[{"name": name, "lower": -1.2345678901234567e-18, "upper": 1e9 + 0.25}],
+        objective={"name": name},
+        constraints=[{"name": output, "upper": 0.30000000000000004, "level": 0.9}],
+        epistemic=[{"name": output, "lower": 0, "upper": 1}],
+        verification={"samples": 100},
+    )
+    work(backstage, id, lambda point: name, pairs=1, worker=name)
+    work(backstage, id, lambda point: {name: 1 / point["seed"], output: 1.0}, worker=name)
+    page.set_viewport_size({"width": 360, "height": 700})
+    page.emulate_media(color_scheme="dark")
+    for path in (f"/?search={id}", f"/sessions/{id}", f"/v1/sessions/{id}/report"):
+        page.goto(server.url + path)
+        expect(page.get_by_text(name).first).to_be_visible()
+        expect(page.locator("img")).to_have_count(0)
+        expect(page.locator("body")).to_have_css("background-color", "rgb(15, 19, 25)")
+        assert page.evaluate("document.documentElement.scrollWidth") <= 360, path
+
+
+def test_the_exported_report_needs_nothing_else(page, server, backstage, tmp_path):
+    id, file = run(backstage, simulator(150), verification={"samples": 100}), tmp_path / "report.html"
+    command = [*RAMSA, "export", id, "--format", "html", "--url", server.url]
+    file.write_bytes(subprocess.run(command, capture_output=True, check=True).stdout)
+    requests = []
+    page.on("request", lambda request: requests.append(request.url))
+    page.emulate_media(media="print", color_scheme="dark")
+    page.goto(file.as_uri())
+    expect(page.locator("#verdict")).to_contain_text("No, it breaks a constraint")
+    expect(page.locator("body")).to_have_css("background-color", "rgb(255, 255, 255)")
+    expect(page.locator("#margin-plots path.line")).to_have_css("stroke", "rgb(36, 86, 196)")
+    assert requests == [file.as_uri()]
+
+
+def test_everything_works_with_a_token_under_a_sub_path(page, start_server, complaints):
+    server, requests = start_server(token="open sesame"), []
+    page.on("request", lambda request: requests.append(request.url))
+    with Proxy(server.url, prefix="/o'pt$(x)") as proxy, Service.open(server.database) as service:
+        page.goto(f"{proxy.url}/")
+        page.get_by_label("Token").fill("wrong")
+        press(page, "Sign in")
+        expect(page.get_by_role("alert")).to_contain_text("not this server's token")
+        assert "403" in complaints.pop()
+        page.get_by_label("Token").fill("open sesame")
+        press(page, "Sign in")
+        expect(page.get_by_role("heading", name="No sessions yet")).to_be_visible()
+        expect(page.locator("pre").first).to_contain_text(
+            f"export RAMSA_URL={shlex.quote(proxy.url)}".replace('"\'"', "\\'")
+        )
+        assert [cookie["path"] for cookie in page.context.cookies()] == [proxy.prefix]
+        assert page.evaluate("document.cookie") == ""
+
+        id = run(service, pairs=5, name="bracket")
+        refresh(page)
+        page.get_by_role("link", name="bracket").click()
+        press(page, "Attach a worker")
+        expect(page.locator("#command")).to_contain_text("ramsa work")
+        press(page, "Copy command")
+        expect(page.locator("#copied")).to_have_text("Copied.")
+        command = page.evaluate("navigator.clipboard.readText()")
+        script = f'ramsa() {{ printf "%s\\n" "$RAMSA_URL" "$RAMSA_TOKEN" "$@"; }}; {command}'
+        url, token, *words = subprocess.check_output(["bash", "-c", script], text=True).splitlines()
+        assert (url, service.session_of_token(token), words) == (
+            proxy.url,
+            id,
+            ["work", id, "--", "./simulate"],
+        )
+        assert "sesame" not in page.content()
+        press(page, "Close")
+        press(page, "Pause")
+        expect(page.locator("#status")).to_contain_text("Paused")
+
+        # A link on another site brings no cookie, and yet leads to the session.
+        page.goto(f'data:text/html,<a href="{proxy.url}/sessions/{id}">look</a>')
+        page.get_by_role("link").click()
+        page.get_by_role("link", name="Report").click()
+        expect(page).to_have_title("bracket · design report")
+        page.goto(f"{proxy.url}/")
+        page.get_by_role("link", name="API").click()
+        expect(page.get_by_text("Get Report")).to_be_visible()
+
+        page.goto(f"{proxy.url}/")
+        press(page, "Sign out")
+        expect(page.get_by_role("heading", name="Sign in")).to_be_visible()
+        page.goto(f"{proxy.url}/sessions/{id}")
+        page.get_by_label("Token").fill("open sesame")
+        press(page, "Sign in")
+        expect(page.get_by_role("heading", name="bracket")).to_be_visible()
+        page.goto("about:blank")
+    assert proxy.strays == []
+    assert [url for url in requests if not url.startswith((proxy.url, "data:"))] == []

@@ -1,0 +1,115 @@
+"""Who may see the pages, and how much is sent."""
+
+import re
+
+import httpx
+import pytest
+
+from tests.dashboard.runs import problem, run, work
+from tests.support.server import Server
+
+TOKEN = "s3cret +&%token"
+
+
+@pytest.fixture(scope="module")
+def guarded(tmp_path_factory):
+    server = Server(tmp_path_factory.mktemp("guarded"), token=TOKEN).start()
+    yield server
+    server.close()
+
+
+@pytest.fixture
+def stranger(guarded):
+    with httpx.Client(base_url=guarded.url, trust_env=False, timeout=60) as client:
+        yield client
+
+
+def test_neither_a_stranger_nor_a_worker_sees_anything(guarded, stranger):
+    session = guarded.http.post("/v1/sessions", json=problem()).json()
+    id, worker = session["id"], {"Authorization": f"Bearer {session['worker_token']}"}
+    for headers, refusal in (({}, 401), ({"Cookie": "ramsa_sign_in=99999999999.00"}, 401), (worker, 403)):
+        for path, target in (("/", "./sign-in"), (f"/sessions/{id}", f"../sign-in?session={id}")):
+            reply = stranger.get(path, headers=headers)
+            assert (reply.status_code, reply.headers["location"], reply.text) == (303, target, "")
+        assert stranger.get(f"/v1/sessions/{id}/report", headers=headers).status_code == refusal
+    for wrong in ("", "guess", session["worker_token"]):
+        reply = stranger.post("/sign-in", data={"token": wrong})
+        assert reply.status_code == 403 and "set-cookie" not in reply.headers
+
+
+@pytest.mark.parametrize("scheme", ["http", "https"])
+def test_the_cookie_is_hidden_from_scripts_and_other_sites(guarded, stranger, scheme):
+    origin = {"Origin": guarded.url.replace("http", scheme)}
+    reply = stranger.post("/sign-in?session=//elsewhere.invalid", data={"token": TOKEN}, headers=origin)
+    cookie = reply.headers["set-cookie"].lower()
+    assert reply.headers["location"] == "./"
+    assert "httponly" in cookie and "samesite=strict" in cookie and "s3cret" not in cookie
+    assert ("secure" in cookie) == (scheme == "https")
+
+
+def test_sign_in_refuses_other_sites_and_huge_forms(stranger):
+    foreign = stranger.post("/sign-in", data={"token": TOKEN}, headers={"Origin": "http://elsewhere.invalid"})
+    assert foreign.status_code == 403 and "set-cookie" not in foreign.headers
+    assert stranger.post("/sign-in", content=b"\xff" * 70_000).status_code == 413
+    assert stranger.post("/sign-in", content=b"\xff=%ff&token=%ff").status_code == 403
+
+
+def test_every_page_has_a_strict_policy(server, backstage):
+    id = run(backstage, pairs=0)
+    for path in ("/", f"/sessions/{id}", "/sessions/gone", f"/v1/sessions/{id}/report"):
+        headers = server.http.get(path).headers
+        policy = headers["content-security-policy"]
+        assert (
+            "default-src 'none'" in policy and "frame-ancestors 'none'" in policy and "unsafe" not in policy
+        )
+        assert headers["cache-control"] == "no-store"
+
+
+def test_odd_addresses_get_pages(server, backstage):
+    id = run(backstage, pairs=0)
+    statuses = {
+        "/?page=-1": 200,
+        "/?page=9999999": 200,
+        "/?page=²&search=%25": 200,
+        "/?search=%00": 422,
+        f"/?search={'a' * 300}": 422,
+        f"/sessions/{id}?variables=99&constraints={'9' * 5000}": 200,
+        "/sessions/%00": 404,
+    }
+    for path, status in statuses.items():
+        reply = server.http.get(path)
+        assert (reply.status_code, reply.headers["content-type"]) == (status, "text/html; charset=utf-8"), (
+            path
+        )
+
+
+def test_a_refresh_is_spared_findings_that_stand(server, backstage):
+    id = run(backstage)
+    edition = re.search(r'data-edition="(\w+)"', server.http.get(f"/sessions/{id}").text)[1]
+    again = server.http.get(f"/sessions/{id}", params={"edition": edition}).text
+    assert 'id="status"' in again and 'id="plots"' not in again
+    backstage.verify(id, {"samples": 100})
+    work(backstage, id)
+    assert "Yes, it is verified" in server.http.get(f"/sessions/{id}", params={"edition": edition}).text
+
+
+def test_the_largest_problem_comes_a_page_at_a_time_with_its_fault_first(server, backstage):
+    names = [f"g{index}" for index in range(500)]
+    id = run(
+        backstage,
+        lambda point: {"mass": 1.0, **dict.fromkeys(names, -1.0), "g498": 1.0},
+        variables=[{"name": f"v{index}", "lower": 0, "upper": 1} for index in range(2000)],
+        constraints=[{"name": name, "upper": 0} for name in names],
+        budget=6,
+    )
+    first = server.http.get(f"/sessions/{id}").text
+    assert len(first) < 400_000
+    assert re.search(r'class="constraints".*?<bdi>(\w+)', first, re.DOTALL)[1] == "g498"
+    assert "1 to 50 of 2,000 variables" in first and ">v1999<" not in first
+    assert ">v1999<" in server.http.get(f"/sessions/{id}?variables=40").text
+    assert ">v1999<" in server.http.get(f"/v1/sessions/{id}/report").text
+
+
+def test_a_long_session_sends_little_more_than_a_short_one(server, backstage):
+    short, long = (server.http.get(f"/sessions/{run(backstage, budget=budget)}") for budget in (600, 3000))
+    assert len(long.text) < 1.3 * len(short.text)

@@ -1,0 +1,123 @@
+"""The report, and so the templates that it shares with the live page, on problems of every shape."""
+
+import html
+import random
+import re
+import subprocess
+import sys
+
+import pytest
+
+from ramsa_server.dashboard.findings import Findings
+from ramsa_server.dashboard.report import render_report
+from tests.dashboard.runs import START, problem, run, simulator, work
+
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+VERIFY = {"samples": 100}
+
+
+def words(report):
+    text = re.sub(r"<style>.*</style>|<[^>]*>", " ", report, flags=re.DOTALL)
+    return " ".join(html.unescape(text).split())
+
+
+def test_it_holds_all_that_a_review_needs(memory):
+    id = run(memory, verification=VERIFY)
+    text, result = words(render_report(memory, id)), memory.result(id)
+    for expected in (
+        "Yes, it is verified",
+        result["summary"],
+        f"width {result['x']['width']!r}",
+        "≤ 100 in 90% of runs",
+        "seed 424242",
+        "ramsa 0.",
+        "beta1 = 0.02",
+        "Multipliers λ",
+        "taken at the design itself",
+    ):
+        assert expected in text
+
+
+@pytest.mark.parametrize(
+    ("stress", "verification", "expected"),
+    [
+        (50, None, ["Not known yet", "Estimated looks met", "Estimated by the search"]),
+        (150, None, ["Not known yet", "looks unsafe on stress", "Estimated looks unmet"]),
+        (150, VERIFY, ["No, it breaks a constraint", "Violated", "Measured on fresh samples"]),
+        (98.7, {"samples": 40}, ["The evidence does not settle it", "Inconclusive"]),
+    ],
+)
+def test_only_a_verified_design_is_called_so(memory, stress, verification, expected):
+    text = words(render_report(memory, run(memory, simulator(stress), verification=verification)))
+    assert [phrase for phrase in expected if phrase not in text] == []
+    assert "Verified" not in text and "Yes" not in text
+
+
+@pytest.mark.parametrize("method", ["trust-region", "ramsa"])
+@pytest.mark.parametrize(("scale", "shift"), [(1e-18, 0), (1e18, 0), (1, 1e9), (0, 0)])
+def test_every_kind_of_problem_at_any_scale(memory, method, scale, shift):
+    def simulate(point):
+        noise = random.Random(point["seed"])
+        return {name: shift + scale * noise.gauss(0, 1) for name in ("yield", "gap")}
+
+    changes = {
+        "variables": [
+            {"name": "free", "lower": shift, "upper": shift + (scale or 1)},
+            {"name": "fixed", "lower": 2, "upper": 2},
+        ],
+        "objective": {"name": "yield", "goal": "maximize", "risk": "cvar", "level": 0.5},
+        "constraints": [
+            {"name": "gap", "lower": shift - 9 * scale, "level": 0.9},
+            {"name": "gap", "upper": shift + 9 * scale, "risk": "mean"},
+        ],
+        "epistemic": [{"name": "alloy", "values": [1, 2]}],
+        "method": {"name": method},
+    }
+    id = memory.create(problem(**changes, verification={"samples": 200}))["id"]
+    for pairs in (0, 1, 19, 10**6):
+        work(memory, id, simulate, pairs)
+        report = render_report(memory, id)
+        assert not re.search(r"\b(nan|inf|None)\b", report.replace("None of", "").replace(">None ", ""))
+    for expected in ("held fixed", "CVaR 50% of yield , to maximize", "worst at alloy", "among 1 and 2"):
+        assert expected in words(report)
+    assert len(re.findall('class="flag"', report)) == 2
+
+
+@pytest.mark.parametrize(
+    "simulate",
+    [
+        lambda point: {"mass": 1e308 * (-1) ** point["seed"], "stress": 5e-324 * (point["seed"] % 3)},
+        lambda point: "the mesh did not converge",
+    ],
+)
+def test_a_simulator_gone_wrong_still_gets_a_report(memory, simulate):
+    report = render_report(memory, run(memory, simulate))
+    assert "Not known yet" in report and not re.search(r"\b(nan|inf)\b", report)
+
+
+def test_without_constraints_nothing_is_called_safe(memory):
+    text = words(render_report(memory, run(memory, constraints=[], verification=VERIFY)))
+    assert "No constraints to check" in text and "Yes" not in text
+
+
+def test_a_supplied_design_and_other_verdicts_are_owned_up_to(memory):
+    id = run(memory, simulator(150), verification=VERIFY)
+    memory.verify(id, {"x": START})
+    assert "still verifying" in words(render_report(memory, id))
+    work(memory, id)
+    text = words(render_report(memory, id))
+    assert "Supplied by you" in text and "Violated for another design" in text
+
+
+def test_the_scatter_is_that_of_the_worst_case(memory):
+    def simulate(point):
+        return simulator(150 if point["epistemic"]["alloy"] == 2 else 50)(point)
+
+    id = run(memory, simulate, epistemic=[{"name": "alloy", "values": [1, 2]}], verification=VERIFY)
+    stress = Findings(memory, memory.get(id)).scatter_plots[1]
+    assert re.fullmatch(r"(\d+) of \1 past the limit", stress.value)
+
+
+def test_it_is_written_without_a_web_framework():
+    code = "import sys, ramsa_server.dashboard.report; sys.exit('fastapi' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0

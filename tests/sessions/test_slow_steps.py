@@ -2,7 +2,6 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from sqlalchemy import event
 
 from ramsa_server.methods.trust_region import TrustRegion
 from ramsa_server.sessions.service import Service
@@ -61,12 +60,11 @@ def test_a_fault_in_a_refit_pauses_the_session_and_loses_nothing(service, monkey
 
 
 @pytest.mark.parametrize("method", ["trust-region", "ramsa"])
-def test_a_step_takes_as_many_queries_late_as_early(service, method):
+def test_a_step_takes_as_many_queries_late_as_early(method):
+    service, statements = Service.open(None), []
     id = service.create(problem(budget=50_000, method={"name": method}))["id"]
-    statements = []
-    event.listen(
-        service.database.engine, "before_cursor_execute", lambda *arguments: statements.append(arguments)
-    )
+    with service.database.reading() as connection:
+        connection.connection.set_trace_callback(statements.append)
 
     def usual_count():
         counts = []
@@ -79,4 +77,4 @@ def test_a_step_takes_as_many_queries_late_as_early(service, method):
     work(service, id, pairs=50, steps=1)
     early = usual_count()
     work(service, id, pairs=1000, steps=2)
-    assert 0 < usual_count() == early <= 10
+    assert 0 < usual_count() == early <= 15

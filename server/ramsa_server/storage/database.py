@@ -17,13 +17,7 @@ from ramsa_server.storage.migration import migrate
 
 logger = logging.getLogger(__name__)
 
-_OUTAGES = (
-    exc.OperationalError,
-    exc.InterfaceError,
-    exc.InternalError,
-    exc.TimeoutError,
-    sqlite3.OperationalError,
-)
+_OUTAGES = ("OperationalError", "InterfaceError", "InternalError")
 
 
 class Now(FunctionElement[float]):
@@ -55,6 +49,12 @@ class Database:
         self.name = engines.describe(url)
         self.engine = engines.make_engine(url)
         self._is_sqlite = engines.is_sqlite(url)
+        # Prepared statements raise the driver's errors, and the others SQLAlchemy's of the same names.
+        sources = (exc, self.engine.dialect.loaded_dbapi)
+        self._outages = (
+            exc.TimeoutError,
+            *(getattr(source, name) for source in sources for name in _OUTAGES),
+        )
         self._snapshots = self.engine
         if not self._is_sqlite:
             self._snapshots = self.engine.execution_options(isolation_level="REPEATABLE READ")
@@ -98,6 +98,6 @@ class Database:
                     # SQLite has no FOR UPDATE, and a reader that turns writer fails rather than waits.
                     connection.connection.execute("BEGIN IMMEDIATE" if writes else "BEGIN")
                 yield connection
-        except _OUTAGES as error:
+        except self._outages as error:
             logger.warning("The database is unavailable: %s", cause(error))
             raise Unavailable("The database is unavailable. Send the same request again shortly.") from error

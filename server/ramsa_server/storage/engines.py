@@ -78,7 +78,7 @@ def make_engine(url: URL) -> Engine:
     # With no isolation level the driver begins nothing, and `Database` says how each transaction begins.
     options = {"isolation_level": None, "check_same_thread": False, "timeout": WAIT_SECONDS}
     pool: dict[str, Any] = {"poolclass": StaticPool} if in_memory(url) else {"pool_use_lifo": True}
-    engine = create_engine(url, connect_args=options, hide_parameters=True, **pool)
+    engine = create_engine(url, connect_args=options, paramstyle="named", hide_parameters=True, **pool)
     event.listen(engine, "connect", _prepare_sqlite)
     return engine
 

@@ -2,16 +2,17 @@
 
 from collections.abc import Collection, Sequence
 
-from sqlalchemy import Connection, Row, bindparam, func, select
+from sqlalchemy import Connection, bindparam, func, select
 
+from ramsa_server.storage.prepared import Prepared
 from ramsa_server.storage.records import SEARCH, EvaluationRecord, FailureRecord
 from ramsa_server.storage.tables import evaluations, failures
 
 _columns = evaluations.c
 _OWNED = _columns.session == bindparam("owner")
 _RECORD = select(*(_columns[name] for name in EvaluationRecord._fields)).where(_OWNED)
-_ADD = evaluations.insert()
-_LATEST = (
+_ADD = Prepared(evaluations.insert())
+_LATEST = Prepared(
     select(_columns.stream, _columns.inputs, _columns.outputs)
     .where(_OWNED, _columns.run == SEARCH)
     .where(_columns.number > bindparam("after"), _columns.number <= bindparam("last"))
@@ -20,8 +21,7 @@ _LATEST = (
 
 
 def add(connection: Connection, session: int, records: Sequence[EvaluationRecord]) -> None:
-    if records:
-        connection.execute(_ADD, [{"session": session, **record._asdict()} for record in records])
+    _ADD.run(connection, *({"session": session, **record._asdict()} for record in records))
 
 
 def find(connection: Connection, session: int, serials: Collection[int]) -> list[EvaluationRecord]:
@@ -37,9 +37,9 @@ def between(connection: Connection, session: int, after: int, last: int) -> list
 
 def search_rows(
     connection: Connection, session: int, after: int, last: int
-) -> Sequence[Row[int, bytes, bytes | None]]:
+) -> list[tuple[int, bytes, bytes | None]]:
     """The stream, inputs and outputs of the search's evaluations numbered above `after`, up to `last`."""
-    return connection.execute(_LATEST, {"owner": session, "after": after, "last": last}).all()
+    return _LATEST.rows(connection, {"owner": session, "after": after, "last": last})
 
 
 def first_outputs(connection: Connection, session: int, run: int, count: int) -> Sequence[bytes | None]:

@@ -2,37 +2,52 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import fields
+from functools import cache
 
-from sqlalchemy import Connection, bindparam, func, select
+from sqlalchemy import Connection, Integer, bindparam, func, select
 
 from ramsa_server.storage.database import Now
+from ramsa_server.storage.prepared import Prepared
 from ramsa_server.storage.records import WAITING, OpenPair
 from ramsa_server.storage.tables import open_pairs
 
 _columns = open_pairs.c
 _OWNED = _columns.session == bindparam("owner")
 _IN_RUN = _OWNED & (_columns.run == bindparam("of_run"))
-_LISTED = _OWNED & _columns.serial.in_(bindparam("serials", expanding=True))
 _PAIR = select(*(_columns[field.name] for field in fields(OpenPair)))
 
-_FIND = _PAIR.where(_LISTED)
 _REPEATED = _columns.request_key == bindparam("key")
-_OFFERABLE = (
+_OFFERABLE = Prepared(
     _PAIR.where(_IN_RUN, _REPEATED | (_columns.expires_at <= bindparam("now")))
     .order_by(_REPEATED.is_(True).desc(), _columns.serial)
-    .limit(bindparam("count"))
+    .limit(bindparam("count", type_=Integer))
 )
-_ADD = open_pairs.insert()
-_SAVE = open_pairs.update().where(_OWNED, _columns.serial == bindparam("of_serial"))
-_REMOVE = open_pairs.delete().where(_LISTED)
-_OLDEST = _PAIR.where(_IN_RUN).order_by(_columns.serial).limit(1)
+_OLDEST = Prepared(_PAIR.where(_IN_RUN).order_by(_columns.serial).limit(1))
+_ADD = Prepared(open_pairs.insert())
+_SAVE = Prepared(open_pairs.update().where(_OWNED, _columns.serial == bindparam("of_serial")))
+
+
+@cache
+def _find_and_remove(count: int) -> tuple[Prepared, Prepared]:
+    listed = _OWNED & _columns.serial.in_([bindparam(f"s{index}", type_=Integer) for index in range(count)])
+    return Prepared(_PAIR.where(listed)), Prepared(open_pairs.delete().where(listed))
+
+
+def _listed(session: int, serials: Collection[int]) -> dict[str, int]:
+    """Padded to a power of two with a serial that no pair has, so that a few statements serve all counts."""
+    padding = [-1] * ((1 << (len(serials) - 1).bit_length()) - len(serials))
+    return {"owner": session, **{f"s{index}": serial for index, serial in enumerate([*serials, *padding])}}
 
 
 def find(connection: Connection, session: int, serials: Collection[int]) -> list[OpenPair]:
-    return [
-        OpenPair(*row)
-        for row in connection.execute(_FIND, {"owner": session, "serials": list(serials)}).all()
-    ]
+    values = _listed(session, serials)
+    return [OpenPair(*row) for row in _find_and_remove(len(values) - 1)[0].rows(connection, values)]
+
+
+def remove(connection: Connection, session: int, serials: Sequence[int]) -> None:
+    if serials:
+        values = _listed(session, serials)
+        _find_and_remove(len(values) - 1)[1].run(connection, values)
 
 
 def offerable(
@@ -40,16 +55,15 @@ def offerable(
 ) -> list[OpenPair]:
     """The pairs that this very request was given before, then those whose lease has ended, oldest first."""
     values = {"owner": session, "of_run": run, "now": now, "key": request_key, "count": count}
-    return [OpenPair(*row) for row in connection.execute(_OFFERABLE, values).all()]
+    return [OpenPair(*row) for row in _OFFERABLE.rows(connection, values)]
 
 
 def add(connection: Connection, session: int, pairs: Sequence[OpenPair]) -> None:
-    if pairs:
-        connection.execute(_ADD, [{"session": session, **vars(pair)} for pair in pairs])
+    _ADD.run(connection, *({"session": session, **vars(pair)} for pair in pairs))
 
 
 def save(connection: Connection, session: int, pairs: Sequence[OpenPair]) -> None:
-    changes = [
+    changes = (
         {
             "owner": session,
             "of_serial": pair.serial,
@@ -59,14 +73,8 @@ def save(connection: Connection, session: int, pairs: Sequence[OpenPair]) -> Non
             "points": pair.points,
         }
         for pair in pairs
-    ]
-    if changes:
-        connection.execute(_SAVE, changes)
-
-
-def remove(connection: Connection, session: int, serials: Sequence[int]) -> None:
-    if serials:
-        connection.execute(_REMOVE, {"owner": session, "serials": serials})
+    )
+    _SAVE.run(connection, *changes)
 
 
 def release_all(connection: Connection, session: int) -> None:
@@ -76,11 +84,10 @@ def release_all(connection: Connection, session: int) -> None:
 
 def first_gap(connection: Connection, session: int, run: int) -> int | None:
     """The position of the run's first point that is issued and not told."""
-    row = connection.execute(_OLDEST, {"owner": session, "of_run": run}).first()
-    if row is None:
-        return None
-    pair = OpenPair(*row)
-    return pair.position + pair.untold()[0][0] - pair.serial
+    for row in _OLDEST.rows(connection, {"owner": session, "of_run": run}):
+        pair = OpenPair(*row)
+        return pair.position + pair.untold()[0][0] - pair.serial
+    return None
 
 
 def holders(connection: Connection, session: int, run: int) -> list[tuple[str | None, bool, int, float]]:

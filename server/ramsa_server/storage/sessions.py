@@ -8,15 +8,16 @@ from sqlalchemy import ColumnElement, Connection, bindparam, func, or_, select, 
 
 from ramsa_server.schema.replies import Status, Verdict
 from ramsa_server.storage.database import Now
+from ramsa_server.storage.prepared import Prepared
 from ramsa_server.storage.records import SessionRecord
 from ramsa_server.storage.tables import evaluations, open_pairs, problems, sessions, states, verifications
 
 _RECORD = [sessions.c[field.name] for field in fields(SessionRecord)]
-_READ = select(Now(), *_RECORD).where(sessions.c.id == bindparam("id"))
-_LOCK = _READ.with_for_update(key_share=True)
-_SAVE = sessions.update().where(sessions.c.key == bindparam("owner"))
+_BY_ID = select(Now(), *_RECORD).where(sessions.c.id == bindparam("id"))
+_READ, _LOCK = Prepared(_BY_ID), Prepared(_BY_ID.with_for_update(key_share=True))
+_SAVE = Prepared(sessions.update().where(sessions.c.key == bindparam("owner")))
 _STATE = select(states.c.document).where(states.c.session == bindparam("owner"))
-_SAVE_STATE = states.update().where(states.c.session == bindparam("owner"))
+_SAVE_STATE = Prepared(states.update().where(states.c.session == bindparam("owner")))
 _PACE_SPAN = 200
 
 
@@ -26,8 +27,8 @@ def now(connection: Connection) -> float:
 
 def find(connection: Connection, id: str, *, lock: bool) -> tuple[SessionRecord, float] | None:
     """The session and the time now."""
-    row = connection.execute(_LOCK if lock else _READ, {"id": id}).first()
-    return None if row is None else (SessionRecord(*row[1:]), row[0])
+    rows = (_LOCK if lock else _READ).rows(connection, {"id": id})
+    return (SessionRecord(*rows[0][1:]), rows[0][0]) if rows else None
 
 
 def created_by(connection: Connection, request_key: str) -> str | None:
@@ -51,7 +52,7 @@ def add(
 
 
 def save(connection: Connection, key: int, changes: dict[str, Any]) -> None:
-    connection.execute(_SAVE, {"owner": key, **changes})
+    _SAVE.run(connection, {"owner": key, **changes})
 
 
 def remove(connection: Connection, key: int) -> None:
@@ -80,7 +81,7 @@ def state(connection: Connection, key: int) -> dict[str, Any]:
 
 
 def save_state(connection: Connection, key: int, document: dict[str, Any]) -> None:
-    connection.execute(_SAVE_STATE, {"owner": key, "document": document})
+    _SAVE_STATE.run(connection, {"owner": key, "document": document})
 
 
 class Overview(NamedTuple):

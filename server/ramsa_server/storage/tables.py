@@ -26,6 +26,14 @@ from sqlalchemy import (
 )
 
 
+def to_json(value: Any) -> str | None:
+    return None if value is None else pydantic_core.to_json(value).decode()
+
+
+def from_json(text: str | None) -> Any:
+    return None if text is None else pydantic_core.from_json(text)
+
+
 class Json(TypeDecorator[Any]):
     """JSON as text, which keeps every float exact and every key in order on both databases."""
 
@@ -33,10 +41,10 @@ class Json(TypeDecorator[Any]):
     cache_ok = True
 
     def process_bind_param(self, value: Any, dialect: Dialect) -> str | None:
-        return None if value is None else pydantic_core.to_json(value).decode()
+        return to_json(value)
 
     def process_result_value(self, value: str | None, dialect: Dialect) -> Any:
-        return None if value is None else pydantic_core.from_json(value)
+        return from_json(value)
 
 
 def pack(values: Sequence[float]) -> bytes:

@@ -4,18 +4,19 @@ from dataclasses import fields
 
 from sqlalchemy import Connection, bindparam, select
 
+from ramsa_server.storage.prepared import Prepared
 from ramsa_server.storage.records import VerificationRecord
 from ramsa_server.storage.tables import verifications
 
 _OWNED = verifications.c.session == bindparam("owner")
 _ONE = _OWNED & (verifications.c.run == bindparam("of_run"))
 _RECORD = select(*(verifications.c[field.name] for field in fields(VerificationRecord)))
-_GET = _RECORD.where(_ONE)
-_SAVE = verifications.update().where(_ONE)
+_GET = Prepared(_RECORD.where(_ONE))
+_SAVE = Prepared(verifications.update().where(_ONE))
 
 
 def get(connection: Connection, session: int, run: int) -> VerificationRecord:
-    return VerificationRecord(*connection.execute(_GET, {"owner": session, "of_run": run}).one())
+    return VerificationRecord(*_GET.rows(connection, {"owner": session, "of_run": run})[0])
 
 
 def everything(connection: Connection, session: int) -> list[VerificationRecord]:
@@ -28,4 +29,4 @@ def add(connection: Connection, session: int, record: VerificationRecord) -> Non
 
 
 def save(connection: Connection, session: int, run: int, changes: dict[str, object]) -> None:
-    connection.execute(_SAVE, {"owner": session, "of_run": run, **changes})
+    _SAVE.run(connection, {"owner": session, "of_run": run, **changes})

@@ -21,9 +21,8 @@ def report(task: Task, settings: Settings, state: State, recent: Observations) -
     if len(outputs):
         mixed = ", with epistemic values drawn at random and not at their worst" if task.epistemic else ""
         notes.append(
-            f"The search's estimates come from {len(outputs)} recent evaluations near the design{mixed}. "
-            "They describe those points, not the design itself. The method 'ramsa' does not aim at the "
-            "stated levels exactly, so verify the design before you use it."
+            f"Until there is a verification, the figures come from {len(outputs)} recent evaluations near "
+            f"the design{mixed}. Those describe its surroundings, and not the design itself."
         )
     estimates = tuple(map(_estimate, task.risks, outputs.T))
     return Report(state.x, estimates, notes=tuple(notes), trace=trace(state))

@@ -132,9 +132,14 @@ def _measure(output: _Estimate) -> str:
 
 def _figures(output: _Estimate) -> tuple[str, str]:
     show = percent if output.risk == "probability" else number
-    if output.low == output.high:
-        return show(output.estimate), "-" if output.low is None else "no spread"
-    return show(output.estimate), f"{show(output.low)} to {show(output.high)}"
+    low, high = output.low, output.high
+    if low is None:
+        interval = "-" if high is None else f"at most {show(high)}"
+    elif high is None:
+        interval = f"at least {show(low)}"
+    else:
+        interval = "no spread" if low == high else f"{show(low)} to {show(high)}"
+    return show(output.estimate), interval
 
 
 def _aligned(rows: Sequence[Sequence[str]]) -> str:

@@ -19,7 +19,7 @@ from ramsa.wording import number, percent
 
 _FRESH_SAMPLES = 100_000
 _VERIFICATION = {"samples": 2000}
-_MOST_FURTHER_SAMPLES = 20_000
+_MOST_FURTHER_EVALUATIONS = 20_000
 # These simulations take microseconds, so pairs go in batches. A search learns less from large ones.
 _BATCH = 8
 _FURTHER_BATCH = 250
@@ -82,8 +82,9 @@ def _solve(client: Client, builtin: door.Builtin, definition: Document) -> _Run:
     with Display(session, f"{method:<13}") as display:
         result = session.run(builtin.simulate, batch=_BATCH, progress=display)
         # Going on with an inconclusive verification keeps its error rate, so do as the result advises.
-        if more := (result.verification or {}).get("more_samples"):
-            session.verify(min(more, _MOST_FURTHER_SAMPLES))
+        if (evidence := result.verification) and evidence["more_samples"]:
+            most = _MOST_FURTHER_EVALUATIONS // (len(evidence["cases"]) or 1)
+            session.verify(min(evidence["more_samples"], most))
             result = session.run(builtin.simulate, batch=_FURTHER_BATCH, progress=display)
     truth = builtin.judge(result.x, samples=_FRESH_SAMPLES)
     measured = {

@@ -1,0 +1,55 @@
+"""How far inside its limit each constraint is held."""
+
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import betaincinv, ndtr, ndtri
+
+from ramsa_server.methods.interface import Array, Risk, Task
+from ramsa_server.methods.verification import allowed_violations
+
+_WIDEST_MARGIN = 3.3  # standard errors
+_UNLUCKY_VERIFICATION = 0.12  # of a design at the aim; the search's own margin lowers it further
+
+
+def allowed_miss(evaluations: int) -> float:
+    """The chance, shared by all constraints, that the design misses one. Margins cost more with few data."""
+    return float(np.clip(0.018 * np.sqrt(5000 / evaluations), 0.01, 0.035))
+
+
+def share_margins(costs: Array, miss: float) -> Array:
+    """The cheapest margins whose chances of a miss add up to `miss`, given the cost of one standard error."""
+    if not costs.any():
+        return np.full(len(costs), _WIDEST_MARGIN)
+    discounts = -2 * np.log(np.maximum(costs / costs.max(), 1e-9))
+
+    def margins(dearest: float) -> Array:
+        return np.sqrt(dearest**2 + discounts)
+
+    dearest = brentq(lambda margin: ndtr(-margins(margin)).sum() - miss, 0.0, 6.0, xtol=1e-6)
+    return np.minimum(margins(dearest), _WIDEST_MARGIN)
+
+
+def aim(risk: Risk, task: Task) -> Risk:
+    """A design just at its level cannot be verified, so aim at one that the samples will probably confirm."""
+    samples = task.verification_samples
+    if samples is None or risk.kind != "probability":
+        return risk
+    return replace(risk, level=_verifiable_level(risk.level, samples, task.verification_confidence))
+
+
+@lru_cache(maxsize=256)
+def _verifiable_level(level: float, samples: int, confidence: float) -> float:
+    allowed = max(allowed_violations(level, 1 - confidence, samples, samples), 0)
+    return max(1 - float(betaincinv(allowed + 1, samples - allowed, _UNLUCKY_VERIFICATION)), level)
+
+
+def reserve(risk: Risk, task: Task) -> float:
+    """The same for a mean or a CVaR: how far inside to stay, in standard errors of a single sample."""
+    if task.verification_samples is None or risk.kind == "probability":
+        return 0.0
+    # Verification widens its interval for skew, of which a tail has much.
+    bound = ndtri(task.verification_confidence) * (1.9 if risk.kind == "cvar" else 1.2)
+    return float((bound + ndtri(1 - _UNLUCKY_VERIFICATION)) / np.sqrt(task.verification_samples))

@@ -1,0 +1,52 @@
+"""What the search needs of an output's model, of whichever kind."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from scipy.special import betaincinv
+
+from ramsa_server.methods.interface import Array, Estimate
+
+Z95 = 1.96
+
+
+@dataclass(frozen=True)
+class Surface:
+    """A risk as a polynomial in z, with the covariance of its coefficients. A constraint wants it below 0."""
+
+    coefficients: Array
+    covariance: Array
+    noise: float  # the scatter of one evaluation, in the same units
+    strain: Array  # for each variable, one width over the widest that this kind of model describes well
+
+    def bound(self, terms: Array, margin: float) -> float:
+        return float(terms @ self.coefficients + margin * np.sqrt(quadratic_form(terms, self.covariance)))
+
+
+class Model(Protocol):
+    @property
+    def count(self) -> int:
+        """How many evaluations it rests on."""
+
+    def surface(self, restriction: Array) -> Surface:
+        """The risk at the epistemic values that `Basis.restriction` was given."""
+
+    def risks(self, terms: Array, margin: float) -> Array:
+        """The risk plus `margin` standard errors, for each row of terms."""
+
+    def estimate(self, terms: Array) -> Estimate:
+        """The figure that users see, at one point."""
+
+
+def quadratic_form(terms: Array, matrix: Array) -> Array:
+    """t' M t for one vector of terms or for each row, and never negative."""
+    return np.maximum(((terms @ matrix) * terms).sum(axis=-1), 0.0)
+
+
+def chance(share: float, count: float) -> Estimate:
+    """A share of `count` independent trials, with its Clopper-Pearson interval."""
+    met, missed = share * count, (1 - share) * count
+    low = float(betaincinv(met, missed + 1, 0.025)) if met > 1e-6 else 0.0
+    high = float(betaincinv(met + 1, missed, 0.975)) if missed > 1e-6 else 1.0
+    return Estimate(share, min(low, share), max(high, share))

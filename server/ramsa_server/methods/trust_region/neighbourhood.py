@@ -1,0 +1,114 @@
+"""The evaluations near the centre, and how many of them each output's model can be trusted with."""
+
+from dataclasses import dataclass, fields
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import fdtri, stdtrit
+
+from ramsa_server.methods.interface import Array, Observations
+from ramsa_server.methods.trust_region.basis import Basis
+from ramsa_server.methods.trust_region.regression import Indices, ridge_inverse
+
+Mask = NDArray[np.bool_]
+
+OUTLYING = 12.0  # standardized outputs are cut off here for a robust fit
+
+# In widths: all points within the first distance are used, and those within the others if they are needed.
+_DISTANCES = (1.8, 5.0, 30.0)
+_LEAST_SHARE = 0.7  # of all evaluations; a wandering centre would otherwise leave its evidence behind
+_RUNG = 0.6  # each smaller neighbourhood keeps this share of the points
+_FALSE_ALARM = 0.002  # of each test for misfit
+
+
+@dataclass(frozen=True)
+class Neighbourhood:
+    """Evaluations, nearest first."""
+
+    terms: Array
+    outputs: Array
+    streams: NDArray[np.int64]
+    ages: Indices  # how many evaluations were told later
+    distinct: Mask  # not a repeat of the point before; repeats measure noise, but not a model's shape
+
+    def __len__(self) -> int:
+        return len(self.terms)
+
+    def only(self, rows: Mask | slice) -> "Neighbourhood":
+        return Neighbourhood(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+    @cached_property
+    def gram(self) -> Array:
+        return self.terms.T @ self.terms
+
+    @cached_property
+    def twins(self) -> tuple[Indices, Indices]:
+        """The rows that shared a seed, as first and second."""
+        order = np.argsort(self.streams, kind="stable")
+        same = np.flatnonzero(np.diff(self.streams[order]) == 0)
+        return order[same], order[same + 1]
+
+
+def _fewest_points(basis: Basis) -> int:
+    return max(3 * basis.variables + 8, int(1.3 * basis.size))
+
+
+def gather(recent: Observations, z: Array, u: Array, basis: Basis) -> Neighbourhood:
+    # The fourth power, so that a point far out in one of many variables does not count as near.
+    distances = np.einsum("ij,ij->i", z * z, z * z) / z.shape[1]
+    order = np.argsort(distances, kind="stable")
+    inside, beside, reachable = np.searchsorted(distances[order], np.power(_DISTANCES, 4)).tolist()
+    enough = max(int(_LEAST_SHARE * len(recent)), 15 * basis.size)
+    rows = order[: max(inside, min(beside, enough), min(reachable, _fewest_points(basis)))]
+    distinct = (np.diff(z[rows], axis=0, prepend=np.inf) != 0).any(axis=1)
+    terms = basis.terms(z[rows], u[rows])
+    return Neighbourhood(terms, recent.outputs[rows], recent.streams[rows], len(recent) - 1 - rows, distinct)
+
+
+def standardize(y: Array) -> tuple[Array, Array, Array]:
+    """The median and scale of each column, and the columns in those units, whatever the user's were."""
+    least, low, median, high, most = np.sort(y, axis=0)[
+        [int(share * (len(y) - 1)) for share in (0, 0.05, 0.5, 0.95, 1)]
+    ]
+    scale = np.where(high > low, np.maximum((high - low) / 3, 1e-12 * (most - least)), most - least)
+    scale = np.maximum(scale, 1e-14 * np.abs(median) + 1e-290)
+    return median, scale, (y - median) / scale
+
+
+def trusted_counts(near: Neighbourhood, columns: list[int], basis: Basis) -> list[int]:
+    """For each column, the most points whose fit leaves no pattern in the residuals nearest the centre."""
+    distinct, outputs = np.cumsum(near.distinct), near.outputs[:, columns]
+    counts = np.empty(len(columns), dtype=int)
+    pending, size, fewest = np.arange(len(columns)), int(distinct[-1]), _fewest_points(basis)
+    while len(pending):
+        counts[pending] = count = int(np.searchsorted(distinct, size, side="right"))
+        if size <= fewest:
+            break
+        inner = [part for part in (size // 3, size // 10, size // 40) if part >= 2 * basis.variables + 8]
+        ends = np.searchsorted(distinct, inner or [size // 2], side="right")
+        misfit = _misfit(near.terms[:count], outputs[:count, pending], ends, basis)
+        pending, size = pending[misfit], max(int(size * _RUNG), fewest)
+    return list(map(int, counts))
+
+
+def _misfit(terms: Array, outputs: Array, ends: Indices, basis: Basis) -> Mask:
+    """Whether a robust fit is off in level or slope over the first `end` points, for any of `ends`."""
+    y = np.ascontiguousarray(np.clip(standardize(outputs)[2], -OUTLYING, OUTLYING).T)
+    inverse = ridge_inverse(terms.T @ terms, 1e-12)
+    fitted, residuals = np.zeros_like(y), y
+    for _ in range(3):
+        fitted += residuals @ terms @ inverse @ terms.T
+        residuals = y - fitted
+        limit = 2.5 * np.abs(residuals).mean(axis=1, keepdims=True)
+        residuals = np.minimum(np.maximum(residuals, -limit), limit)
+
+    misfit, count = np.zeros(len(y), dtype=bool), basis.variables + 1
+    for end in ends:
+        linear, inner = terms[:end, :count], residuals[:, :end]
+        moments, freedom = inner @ linear, max(end - count, 1)
+        explained = (moments @ ridge_inverse(linear.T @ linear, 1e-12) * moments).sum(axis=1)
+        noise = np.maximum(((inner**2).sum(axis=1) - explained) / freedom, 1e-14)
+        misfit |= explained > count * fdtri(count, freedom, 1 - _FALSE_ALARM) * noise
+        misfit |= moments[:, 0] ** 2 > end * stdtrit(freedom, _FALSE_ALARM / 2) ** 2 * noise
+    return misfit

@@ -1,0 +1,78 @@
+"""The model of an event, such as a failed test or a crash of the simulator: a logistic regression."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import chdtri, expit, logit
+
+from ramsa_server.methods.interface import Array, Estimate
+from ramsa_server.methods.trust_region.basis import Basis
+from ramsa_server.methods.trust_region.models import Z95, Surface, quadratic_form
+from ramsa_server.methods.trust_region.neighbourhood import Mask
+from ramsa_server.methods.trust_region.regression import Prior, regress
+
+_SIZES = np.array([10.0, 1.0, 0.2, 0.05, 0.02, 0.05, 0.7, 0.1, 0.05])  # in the order of `Group`
+_STEEPEST = 4.0  # a sharp edge would otherwise drive the slopes to infinity
+_LOGITS_PER_WIDTH = 1.5
+_CRASH_CHANCE = 0.002  # allowed at the design, apart from crashes that would happen anywhere
+_ROUNDS = 12
+
+
+@dataclass(frozen=True)
+class PassFail:
+    coefficients: Array  # of the log odds of the event
+    covariance: Array
+    limit: float  # the log odds allowed
+    variables: int
+    count: int
+
+    def surface(self, restriction: Array) -> Surface:
+        coefficients = restriction @ self.coefficients
+        coefficients[0] -= self.limit
+        slopes = np.abs(coefficients[1 : self.variables + 1])
+        strain = np.sqrt(slopes * slopes.sum()) / _LOGITS_PER_WIDTH
+        return Surface(coefficients, restriction @ self.covariance @ restriction.T, 2.0, strain)
+
+    def risks(self, terms: Array, margin: float) -> Array:
+        return terms @ self.coefficients + margin * np.sqrt(quadratic_form(terms, self.covariance))
+
+    def estimate(self, terms: Array) -> Estimate:
+        return Estimate(*(float(expit(-self.risks(terms, margin))) for margin in (0.0, Z95, -Z95)))
+
+
+def fit_pass_fail(terms: Array, events: Mask, level: float, basis: Basis) -> PassFail:
+    coefficients, covariance, _ = _logistic(terms, events, basis, background=0.0)
+    return PassFail(coefficients, covariance, float(logit(1 - level)), basis.variables, len(events))
+
+
+def fit_crashes(terms: Array, crashed: Mask, basis: Basis) -> PassFail | None:
+    """The crashes that depend on the design, or None if they all look like chance."""
+    share = float(crashed.mean())
+    coefficients, covariance, chances = _logistic(terms, crashed, basis, background=share / 4)
+    likelihoods = np.where(crashed, chances / share, (1 - chances) / (1 - share))
+    if 2 * np.log(likelihoods + 1e-12).sum() < chdtri(basis.variables, 0.003):
+        return None
+    return PassFail(coefficients, covariance, float(logit(_CRASH_CHANCE)), basis.variables, len(crashed))
+
+
+def _logistic(terms: Array, events: Mask, basis: Basis, background: float) -> tuple[Array, Array, Array]:
+    """Events come from the model or, at a `background` rate that is fitted unless it is 0, from nowhere."""
+    prior, variances = Prior(basis.groups, _SIZES), _SIZES**2
+    coefficients = np.zeros(basis.size)
+    coefficients[0] = logit((events.sum() + 0.5) / (len(events) + 1))
+    for _ in range(_ROUNDS):
+        odds = terms @ coefficients
+        modelled = expit(np.clip(odds, -25, 25))
+        chances = background + (1 - background) * modelled
+        explained = events * modelled / chances
+        weights = modelled * (1 - modelled) * (1 - background) * modelled / chances
+        scores = explained * (1 - modelled) * (1 - background) - ~events * modelled
+        fit = regress((terms.T * weights) @ terms, (weights * odds + scores) @ terms, prior, 1.0, variances)
+        step = fit.coefficients - coefficients
+        size = np.sqrt(np.mean((terms @ step) ** 2))
+        coefficients = coefficients + step / max(size / 2, 1.0)
+        variances = np.minimum(fit.variances, (_STEEPEST * _SIZES) ** 2)
+        background = min(float((events - explained).sum() / ((1 - explained).sum() + 1e-9)), 0.99)
+        if size < 0.02:
+            break
+    return coefficients, fit.covariance, chances

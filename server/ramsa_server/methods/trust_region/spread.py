@@ -1,0 +1,95 @@
+"""How the size of an output's noise changes with the design."""
+
+import numpy as np
+from scipy.special import ndtri
+
+from ramsa_server.methods.interface import Array
+from ramsa_server.methods.trust_region.basis import Basis, Group
+from ramsa_server.methods.trust_region.regression import Prior, regress
+
+# Expected coefficient sizes, in the order of `Group` and then of the shapes that a fit adds.
+_BULK_SIZES = np.array([10.0, 0.05, 0.03, 0.005, 0.003, 0.003, 0.05, 0.01, 0.003, 0.1])
+_TAIL_SIZES = np.array([10.0, 0.01, 0.01, 0.002, 0.001, 0.001, 0.01, 0.003, 0.001, 0.03, 0.1])
+_RANGE = 3.0  # of the log spread about its level
+_LEAST = 1e-8  # relative to the output's range; smaller residuals are rounding
+_NORMAL_RATIO = 1.2533  # of a normal's standard deviation to its mean absolute value
+_LEAST_TAIL = 60  # residuals
+
+
+def spread_factors(log_spread: Array) -> Array:
+    factors: Array = np.exp(np.minimum(np.maximum(log_spread, -_RANGE), _RANGE))
+    return factors
+
+
+def typical_size(sizes: Array) -> float:
+    """The standard deviation, if the noise is normal, from absolute residuals with outliers among them."""
+    total = float(sizes.sum())
+    for _ in range(2):
+        total = float(np.minimum(sizes, 6 * total / len(sizes)).sum())
+    return max(_NORMAL_RATIO * total / len(sizes), _LEAST)
+
+
+class Spread:
+    """The spread at a point is `level` times the exponential of a sum of terms. It starts as a constant."""
+
+    def __init__(self, terms: Array, gram: Array, location: Array, basis: Basis) -> None:
+        self._terms, self._gram, self._basis = terms, gram, basis
+        # Noise often grows with the output, and one term for that shows long before one for each variable.
+        fitted = terms @ location
+        self._trend = np.append(location[0] - fitted.mean(), location[1:]) / (fitted.std() + 1e-12)
+        self._variances = 9 * _BULK_SIZES**2
+        self.level = 1.0
+        self.factors = np.ones(len(terms))
+        self.coefficients = np.zeros(basis.size)
+        self.covariance = np.zeros((basis.size, basis.size))
+
+    def fit(self, residuals: Array, rounds: int) -> None:
+        """Fisher scoring on the absolute residuals."""
+        sizes = np.abs(residuals)
+        self.level = typical_size(sizes / self.factors)
+        for _ in range(rounds):
+            ratios = np.minimum(sizes / self.factors * (_NORMAL_RATIO / self.level), 5.0)
+            ratios *= len(ratios) / (ratios.sum() + 1e-12)
+            noise = max(float(ratios @ ratios) / len(ratios) - 1, 0.3)
+            self.coefficients, self.covariance, self._variances = self._regress(
+                np.log(self.factors) + ratios, noise, [self._trend], _BULK_SIZES, self._variances
+            )
+            self.factors = spread_factors(self._terms @ self.coefficients)
+            self.level = typical_size(sizes / self.factors)
+
+    def follow_tail(self, residuals: Array, level: float) -> None:
+        """Let the upper tail correct the fit: in the worst of many parts, another part may drive it."""
+        count = len(residuals)
+        beyond = max(int(min(3 * (1 - level), 0.25) * count), _LEAST_TAIL)
+        if count < 4 * beyond:
+            return
+        ranks = [count - beyond, count - beyond // 3, count - 1 - beyond // 8]
+        bulk, bulk_covariance = self.coefficients, self.covariance
+        for first in (True, False):
+            scaled = residuals / (self.level * self.factors)
+            threshold, middle, cap = np.partition(scaled, ranks)[ranks].tolist()
+            if threshold < 0.1:
+                return
+            if first:
+                # The heavier the tail, the less the bulk says about it.
+                sizes = _TAIL_SIZES * min(max(middle / ndtri(ranks[1] / count), 1.0), 3.0) ** 2
+                variances = 6 * sizes**2
+            # To first order, this is what each point adds to the log of the tail's mean.
+            influence = (np.minimum(np.maximum(scaled, threshold), cap) - threshold) * (count / beyond)
+            influence /= threshold + influence.sum() / count
+            target = self._terms @ (self.coefficients - bulk) + influence
+            correction, covariance, variances = self._regress(
+                target, float(influence.var()) + 0.1, [self._trend, bulk], sizes, variances
+            )
+            self.coefficients, self.covariance = bulk + correction, bulk_covariance + covariance
+            self.factors = spread_factors(self._terms @ self.coefficients)
+
+    def _regress(
+        self, target: Array, noise: float, shapes: list[Array], sizes: Array, variances: Array
+    ) -> tuple[Array, Array, Array]:
+        """Regress on the terms and on `shapes`, which are sums of terms, each in a group of its own."""
+        lift = np.vstack([self._basis.identity, *shapes])
+        groups = np.concatenate([self._basis.groups, len(Group) + np.arange(len(shapes))])
+        moments = lift @ ((target - target.sum() / len(target)) @ self._terms)
+        fit = regress(lift @ self._gram @ lift.T, moments, Prior(groups, sizes), noise, variances)
+        return fit.coefficients @ lift, lift.T @ fit.covariance @ lift, fit.variances

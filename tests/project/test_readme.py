@@ -1,0 +1,49 @@
+"""The README's examples run as they are printed, and the manual's links lead somewhere."""
+
+import json
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from tests.support.server import clean_environment
+
+ROOT = Path(__file__).parents[2]
+
+
+def example(containing):
+    blocks = re.findall(r"```\w+\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)
+    [block] = [block for block in blocks if containing in block]
+    return block
+
+
+def test_the_curl_loop(server):
+    environment = clean_environment(RAMSA_URL=server.url, no_proxy="127.0.0.1")
+    printed = subprocess.check_output(["sh", "-ec", example("curl")], env=environment, timeout=200)
+    result = json.loads(printed)
+    assert (result["status"], result["evaluations"]) == ("finished", 200)
+    assert 10.6 < result["x"]["width"] < 12  # the optimum is 10.8
+
+
+def test_the_python_example():
+    printed = subprocess.check_output(
+        [sys.executable, "-c", example("ramsa.optimize")], text=True, timeout=200
+    )
+    assert 12.2 < float(re.search(r"width\W+([\d.]+)", printed)[1]) < 14.5  # the optimum is 12.33
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize(
+    "page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda page: page.name
+)
+def test_links(page):
+    for path, anchor in re.findall(r"]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        assert not anchor or anchor in anchors(target), f"{path}#{anchor}"

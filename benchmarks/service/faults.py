@@ -56,7 +56,7 @@ class Fleet:
     def __init__(self, setup: Rig, servers: list[Server], url: str, id: str) -> None:
         self._setup, self._servers, self._arguments = setup, servers, (url, id)
         self._context = multiprocessing.get_context("forkserver")
-        self._context.set_forkserver_preload(["benchmarks.service.faults"])
+        self._context.set_forkserver_preload(["benchmarks.service.rig", "ramsa.remote"])
         self._random = random.Random(0)
         self.workers = [self._new_worker() for _ in range(WORKERS)]
         self.faults: Counter[str] = Counter()

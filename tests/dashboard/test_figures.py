@@ -123,7 +123,7 @@ def test_the_safe_side_of_a_gauge_is_the_right(risk, limits, estimate, is_safe):
     figure = {"estimate": estimate, "low": estimate * 0.999, "high": estimate * 1.001}
     standing = Standing(1, {"risk": risk, "level": 0.99, **bounds, **figure})
     gauge = standing.gauge
-    assert (gauge.estimate > gauge.limit, standing.looks_unmet) == (is_safe, not is_safe)
+    assert (gauge.estimate > gauge.limit) == standing.looks_met == (not standing.looks_unmet) == is_safe
     assert 0 <= gauge.low < gauge.estimate < gauge.high <= 1
 
 

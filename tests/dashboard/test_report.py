@@ -21,9 +21,9 @@ def words(report):
     return " ".join(html.unescape(text).split())
 
 
-def test_it_holds_all_that_a_review_needs(memory):
-    id = run(memory, verification=VERIFY)
-    text, result = words(render_report(memory, id)), memory.result(id)
+def test_it_holds_all_that_a_review_needs(service):
+    id = run(service, verification=VERIFY)
+    text, result = words(render_report(service, id)), service.result(id)
     for expected in (
         "Yes, it is verified",
         result["summary"],
@@ -41,7 +41,7 @@ def test_it_holds_all_that_a_review_needs(memory):
 @pytest.mark.parametrize(
     ("stress", "verification", "expected"),
     [
-        (50, None, ["Not known yet", "Estimated looks met", "Estimated by the search"]),
+        (50, None, ["Not known yet", "Estimated not yet clear", "Estimated by the search"]),
         (150, None, ["Not known yet", "looks unsafe on stress", "Estimated looks unmet"]),
         (150, VERIFY, ["No, it breaks a constraint", "Violated", "Measured on fresh samples"]),
         (98.7, {"samples": 40}, ["The evidence does not settle it", "Inconclusive"]),
@@ -106,7 +106,7 @@ def test_a_supplied_design_and_other_verdicts_are_owned_up_to(memory):
     assert "still verifying" in words(render_report(memory, id))
     work(memory, id)
     text = words(render_report(memory, id))
-    assert "Supplied by you" in text and "Violated for another design" in text
+    assert "Supplied for verification" in text and "Violated for another design" in text
 
 
 def test_the_scatter_is_that_of_the_worst_case(memory):

@@ -134,6 +134,12 @@ class Standing(Reading):
         return estimate is not None and bool(self.target.broken_by(estimate))
 
     @property
+    def looks_met(self) -> bool:
+        """Whether the whole interval is on the safe side."""
+        worse_end = self.result["high"] if self.target.is_upper else self.result["low"]
+        return worse_end is not None and not self.target.broken_by(worse_end)
+
+    @property
     def gauge(self) -> Gauge | None:
         if self.estimate == UNKNOWN:
             return None

@@ -7,7 +7,7 @@ from typing import Literal
 
 from ramsa.wording import printable, shortened
 from ramsa_server.dashboard.figures import seconds_between
-from ramsa_server.schema.replies import Failure, SessionSummary
+from ramsa_server.schema.replies import Failure, SessionSummary, Worker
 
 Condition = Literal["running", "verifying", "finished", "paused", "failing", "waiting", "stalled", "quiet"]
 
@@ -17,14 +17,14 @@ _QUIET_SIMULATIONS = 10
 _ERROR_LENGTH = 3000
 
 
-def evaluations_told(session: SessionSummary) -> int:
+def _evaluations_told(session: SessionSummary) -> int:
     verification = session["verification"]
     return session["evaluations"] + (verification["evaluations"] if verification else 0)
 
 
 def condition(session: SessionSummary, idle_seconds: float, pairs_leased: int | None = None) -> Condition:
     """Without `pairs_leased` there is no telling how long a simulation takes, so none is called late."""
-    status, told = session["status"], evaluations_told(session)
+    status, told = session["status"], _evaluations_told(session)
     if status == "paused":
         return "failing" if session["paused_by"] == "failures" else "paused"
     if status == "finished":
@@ -40,6 +40,11 @@ def condition(session: SessionSummary, idle_seconds: float, pairs_leased: int | 
         if idle_seconds > max(_QUIET_SECONDS, _QUIET_SIMULATIONS * usual):
             return "quiet"
     return status
+
+
+def by_name(workers: Sequence[Worker]) -> list[Worker]:
+    """An order that stays put from one refresh to the next."""
+    return sorted(workers, key=lambda worker: worker["name"] or "")
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,11 @@ _TEMPLATES = jinja2.Environment(
     auto_reload=False,
 )
 _TEMPLATES.globals.update(
-    version=__version__, limits=limits, condition=condition.condition, faults=condition.faults
+    version=__version__,
+    limits=limits,
+    condition=condition.condition,
+    faults=condition.faults,
+    by_name=condition.by_name,
 )
 _TEMPLATES.filters.update(
     counted=counted,

@@ -5,7 +5,7 @@ import { addressInShell } from "./server.js";
 const LEAST_WAIT = 2000;
 const MOST_WAIT = 60000;
 // Waiting this many times as long as a refresh took keeps a page's share of the server small.
-const PATIENCE = 30;
+const PATIENCE = 20;
 
 const connection = document.getElementById("connection");
 let timer;

@@ -29,15 +29,16 @@ def result(session: Session) -> ResultReply:
     binding: Sequence[bool | None] = (report.binding if x == found else ()) or [None] * (risks - 1)
     worst = report.worst.tolist() if x == found and report.worst is not None else None
     verdicts: Sequence[Verdict] = ["unverified"] * (risks - 1)
-    notes = (
-        list(report.notes) if x == found else ["This design is not the search's own; see search_x for that."]
-    )
+    notes = list(report.notes) if x == found else []
     if verification and findings:
         estimates = [Estimate(*numbers) for numbers in findings["estimates"]]
         worst = [verification.cases[case] for case in findings["worst"]]
-        notes = [*findings["notes"], *filter(None, [verification.scope]), *notes]
+        earlier = [f"From the search, before verification: {note}" for note in notes]
+        notes = [*findings["notes"], *filter(None, [verification.scope]), *earlier]
         if verification.verdict:
             verdicts = findings["verdicts"]
+    if x != found:
+        notes.append("This is not the search's own design, which is kept as verification.search_x.")
 
     objective, *figures = search.figures(runtime, estimates)
     worst_values = [

@@ -75,8 +75,8 @@ def paces(browser, http, id, problem, rounds, seconds):
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--evaluations", type=int, default=50_000)
-    parser.add_argument("--rounds", type=int, default=5)
-    parser.add_argument("--seconds", type=float, default=8)
+    parser.add_argument("--rounds", type=int, default=9)
+    parser.add_argument("--seconds", type=float, default=6)
     options = parser.parse_args()
     if find_chromium() is None:
         sys.exit(MISSING)
@@ -100,7 +100,9 @@ def main() -> int:
     for label, rates in (("no page open", alone), ("its page open", watched)):
         spread = f"{min(rates):.0f} to {max(rates):.0f}"
         print(f"One worker, {label}: {statistics.median(rates):.0f} evaluations/s ({spread})")
-    return 0 if met and statistics.median(watched) >= LEAST_PACE * statistics.median(alone) else 1
+    pace = statistics.median(after / before for before, after in zip(alone, watched, strict=True))
+    print(f"Pace with the page open, against the turn before: {pace:.0%}")
+    return 0 if met and pace >= LEAST_PACE else 1
 
 
 if __name__ == "__main__":

@@ -81,6 +81,9 @@ def test_every_kind_of_problem_at_any_scale(memory, method, scale, shift):
     for expected in ("held fixed", "CVaR 50% of yield , to maximize", "worst at alloy", "among 1 and 2"):
         assert expected in words(report)
     assert len(re.findall('class="flag"', report)) == 2
+    assert re.search(
+        "Widths .* free: " if method == "trust-region" else "Multipliers λ .* gap: ", words(report)
+    )
 
 
 @pytest.mark.parametrize(

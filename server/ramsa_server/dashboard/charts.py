@@ -15,6 +15,7 @@ from ramsa_server.schema.replies import Figure, HistoryEntry
 _NAMED_SERIES = 4
 _MOST_SERIES = 12
 _TRACES = {
+    "widths": ("Widths", "How far the search looks about its design, as a share of each variable's range."),
     "lambda": ("Multipliers λ", "The weight that each constraint has against the objective."),
     "t": ("Thresholds t", "Where each output's bad tail begins, on the method's own scale."),
     "alpha": (
@@ -66,13 +67,15 @@ class Timeline:
         plot.line(x, y.at([entry["x"][setting.name] for entry in self._history]))
         return plot
 
-    def traces(self, names: Sequence[str]) -> list[Plot]:
-        """The series that the paper's method keeps for each risk, or for each constraint."""
-        return [self._trace(key, names) for key in _TRACES if self._history[-1]["trace"].get(key)]
+    def traces(self, outputs: Sequence[str], free_variables: Sequence[str]) -> list[Plot]:
+        """The method's own series. `outputs` names the objective and then each constraint."""
+        names = {"widths": free_variables, "lambda": outputs[1:], "t": outputs, "alpha": outputs}
+        kept = [key for key in _TRACES if all(entry["trace"].get(key) for entry in self._history)]
+        return [self._trace(key, names[key]) for key in kept]
 
     def _trace(self, key: str, names: Sequence[str]) -> Plot:
         columns = axes.tame([entry["trace"][key] for entry in self._history]).T
-        names, (title, caption) = names[-len(columns) :], _TRACES[key]
+        title, caption = _TRACES[key]
         largest = np.argsort(-np.abs(columns[:, -1]), kind="stable")[:_MOST_SERIES]
         y = axes.linear(*axes.widened(float(columns[largest].min()), float(columns[largest].max()), 0.08))
         plot, x = self._plot(title, y)

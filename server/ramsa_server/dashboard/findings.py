@@ -38,7 +38,10 @@ class Findings:
         self.objective_plot = timeline.objective(self.objective, result["objective"]["goal"])
         self.margin_plots = [timeline.margin(item) for item in plotted]
         self.variable_plots = [timeline.variable(item) for item in free[:ROWS]]
-        self.method_plots = timeline.traces([item.name for item in (self.objective, *standings)])
+        self.method_plots = timeline.traces(
+            [item.name for item in (self.objective, *standings)],
+            [item.name for item in design if not item.is_fixed],
+        )
         self.plots_are_cut = max(len(free), len(self.constraints.items)) > ROWS
 
         self.nearby = nearby = find_nearby(service, id, result, design)

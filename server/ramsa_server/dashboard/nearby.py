@@ -58,6 +58,7 @@ def _nearest(evaluations: list[Evaluation], design: Sequence[Setting]) -> Nearby
     reach = number(100 * np.abs(offsets[kept]).max(), digits=2)
     source = (
         f"From the {counted(len(kept), 'recent evaluation')} nearest to the design. They differ from it "
-        f"by up to {reach}% of a variable's range, so the design's own scatter may differ too."
+        f"by up to {reach}% of a variable's range, and a search probes both sides of a limit, so these "
+        "counts are not the design's reliability."
     )
     return Nearby([evaluations[index] for index in kept], source)

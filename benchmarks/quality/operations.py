@@ -185,3 +185,11 @@ OPERATIONS = (
         best=(2.551, 2.233),
     ),
 )
+WORST_CASES = {"resonance": ((6.2, 2.0),)}
+
+
+def _pure_noise(x, rng, size):
+    return (1 + rng.standard_normal(size),)
+
+
+PURE_NOISE = BuiltinProblem("pure-noise", _pure_noise, 1.0, variables([0] * 4, [1] * 4, [0.5] * 4), _COST)

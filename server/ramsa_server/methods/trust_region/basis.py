@@ -112,7 +112,8 @@ class Basis:
     def curvatures(self, coefficients: Array) -> Array:
         """How far a polynomial leaves its tangent one width along each variable."""
         count = self.variables
-        return np.abs(coefficients[count + 2 : 2 * count + 2] + coefficients[count + 1] / count)
+        curvatures: Array = np.abs(coefficients[count + 2 : 2 * count + 2] + coefficients[count + 1] / count)
+        return curvatures
 
     def restriction(self, u: Array) -> Array:
         """The matrix that turns a model's coefficients into those of its polynomial at `u`."""

@@ -29,7 +29,8 @@ class EpistemicSpace:
         self.middle = np.array([grid[len(grid) // 2] for grid in self._grids])
 
     def scaled(self, cases: Array) -> Array:
-        return 2 * ((cases - self._lower) / self._range) - 1
+        scaled: Array = 2 * ((cases - self._lower) / self._range) - 1
+        return scaled
 
     def draw(self, rng: np.random.Generator) -> Array:
         """Any case. An interval's ends are favoured, as polynomials need and as worst cases do."""

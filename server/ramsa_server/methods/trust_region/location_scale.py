@@ -9,13 +9,13 @@ from ramsa_server.methods.interface import Array, Estimate, Risk
 from ramsa_server.methods.trust_region.basis import Basis
 from ramsa_server.methods.trust_region.models import Z95, Surface, chance, quadratic_form
 from ramsa_server.methods.trust_region.neighbourhood import OUTLYING, Neighbourhood, standardize
-from ramsa_server.methods.trust_region.regression import Prior, Regression, least_squares
+from ramsa_server.methods.trust_region.regression import Prior, Regression, least_squares, without_idle_terms
 from ramsa_server.methods.trust_region.spread import Spread, spread_factors, typical_size
 from ramsa_server.methods.trust_region.tails import Tail, estimate_tail
 
 Noise = Literal["none", "constant", "varying"]
 
-_SIZES = np.array([1e4, 0.3, 0.1, 0.03, 0.02, 0.02, 0.3, 0.05, 0.02])  # by `Group`, relative to the noise
+_SIZES = np.array([1e4, 0.1, 0.1, 0.03, 0.02, 0.02, 0.3, 0.05, 0.02])  # by `Group`, relative to the noise
 _SPREAD_PER_WIDTH = 0.3  # a log spread that changes faster is no longer described well
 _OUTLIER = 2.5  # spreads
 
@@ -102,11 +102,13 @@ def fit_location_scale(
     robust = risk.kind != "mean"
     target = np.clip(y, -OUTLYING, OUTLYING) if robust else y
     location = least_squares(terms, near.gram, target, prior)
-    spread = Spread(terms, near.gram, location.coefficients, basis)
+    spread = Spread(terms, near.gram, location, basis)
     if noise == "varying":
         spread.fit(y - terms @ location.coefficients, rounds=1)
         weights = 1 / np.clip(spread.factors, 0.25, 4.0)
         location = _reweighted(near, target, weights, robust, prior, location)
+    if noise != "none" and column:
+        location = without_idle_terms(location, slice(1, basis.variables + 1))
     residuals = y - terms @ location.coefficients
     residuals *= (len(y) / max(len(y) - location.freedom, 1.0)) ** 0.5
     spread.fit(residuals, rounds=2 if noise == "varying" else 0)
@@ -116,7 +118,7 @@ def fit_location_scale(
     spreads = spread.level * spread.factors
     ordered = np.sort(np.delete(residuals / spreads, near.twins[1]))  # twins are one draw of the noise
     # Without noise, the residuals are the model's own misfit, which no number of points averages out.
-    tail = Tail(0.0, max(2.0, ordered[-1] / 2)) if noise == "none" else estimate_tail(ordered, risk)
+    tail = Tail(0.0, max(2.0, float(ordered[-1]) / 2)) if noise == "none" else estimate_tail(ordered, risk)
     return LocationScale(
         basis=basis,
         risk=risk,
@@ -138,12 +140,15 @@ def _reweighted(
     """Refit with outliers weighed down, and with twins as their sum and their far less noisy difference."""
     first, second = near.twins
     paired = len(first) > 3
-    for _ in range(2 if paired else 1):
+    weights[first] = weights[second] = (
+        weights[first] + weights[second]
+    ) / 2  # or their noise would not cancel
+    for _ in range(3 if paired else 1):
         rows = np.vstack([near.terms.T, y, y - near.terms @ fit.coefficients])
         rows *= weights
         if paired:
             sums, differences = rows[:, first] + rows[:, second], rows[:, first] - rows[:, second]
-            ratio = min(max(np.abs(differences[-1]).sum() / (np.abs(sums[-1]).sum() + 1e-300), 0.03), 1.0)
+            ratio = min(max(np.abs(differences[-1]).sum() / (np.abs(sums[-1]).sum() + 1e-300), 0.01), 1.0)
             rows[:, first] = sums * ((1 + ratio**2) ** 0.5 / 2)
             rows[:, second] = differences * ((1 + ratio**2) ** 0.5 / (2 * ratio))
         if robust:

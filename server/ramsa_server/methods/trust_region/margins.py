@@ -16,7 +16,7 @@ _UNLUCKY_VERIFICATION = 0.12  # of a design at the aim; the search's own margin 
 
 def allowed_miss(evaluations: int) -> float:
     """The chance, shared by all constraints, that the design misses one. Margins cost more with few data."""
-    return float(np.clip(0.018 * np.sqrt(5000 / evaluations), 0.01, 0.035))
+    return float(np.clip(0.012 * (5000 / evaluations) ** 0.8, 0.008, 0.045))
 
 
 def share_margins(costs: Array, miss: float) -> Array:
@@ -26,7 +26,7 @@ def share_margins(costs: Array, miss: float) -> Array:
     discounts = -2 * np.log(np.maximum(costs / costs.max(), 1e-9))
 
     def margins(dearest: float) -> Array:
-        return np.sqrt(dearest**2 + discounts)
+        return np.asarray(np.sqrt(dearest**2 + discounts))
 
     dearest = brentq(lambda margin: ndtr(-margins(margin)).sum() - miss, 0.0, 6.0, xtol=1e-6)
     return np.minimum(margins(dearest), _WIDEST_MARGIN)

@@ -17,6 +17,7 @@ from ramsa_server.methods.interface import (
 )
 from ramsa_server.methods.trust_region import state as stored
 from ramsa_server.methods.trust_region.notes import write_notes
+from ramsa_server.methods.trust_region.scouts import is_scout
 from ramsa_server.methods.trust_region.search import Search
 from ramsa_server.methods.trust_region.state import State
 from ramsa_server.methods.trust_region.widths import FIRST_WIDTH
@@ -29,6 +30,7 @@ _TRAVELLING_GROWTH, _RESTING_GROWTH = 0.08, 0.22  # of the evaluations, between 
 _TRAVELLING_DRIFT = 0.5  # widths
 _INNER_SHARE = 0.35  # of the points, drawn close to the centre
 _INNER_SCALE = 0.3
+_REBOUND = 0.05
 _CENTRE_EVERY = 5  # pairs
 _EXPLORED_CASES = 0.25  # the share of points at any epistemic case, not at one known to matter
 _LONGEST_WAIT = 500  # evaluations
@@ -75,20 +77,21 @@ class TrustRegion:
 
     def propose(self, state: State, number: int, rng: np.random.Generator) -> Proposal:
         draws = rng.random((2, len(state.centre) + 2))
+        if is_scout(number, self._task):
+            return Proposal(draws[:, 2:], self._cases(state, rng), (2 * number, 2 * number + 1))
         offsets = (draws[:, 2:] - 0.5) * (np.sqrt(12) * state.scatter)
         (first_scale, share), (second_scale, _) = draws[:, :2].tolist()
         if first_scale < _INNER_SHARE:
             offsets[0] *= _INNER_SCALE
         if second_scale < _INNER_SHARE:
             offsets[1] *= _INNER_SCALE
-        shared = False
-        if number % _CENTRE_EVERY == 0:
-            offsets[: 1 if number % (4 * _CENTRE_EVERY) else 2] = 0.0
-        elif shared := self._task.common_seeds and share < state.sharing:
-            offsets[1] = -offsets[0]
-        # Reflected at the bounds, since points piled on a bound would look like a discrete output.
-        x = np.abs(state.centre + offsets)
-        x = np.minimum(x, 2 - x)
+        repeats = (number % _CENTRE_EVERY == 0) + (number % (4 * _CENTRE_EVERY) == 0)
+        offsets[:repeats] = 0.0
+        shared = self._task.common_seeds and repeats < 2 and share < state.sharing
+        # Points past a bound land just inside it. Piled on it, they would look like a discrete output.
+        x = state.centre + offsets
+        inside = np.minimum(np.maximum(x, 0.0), 1.0)
+        x = inside + _REBOUND * (inside - x)
         return Proposal(x, self._cases(state, rng), (2 * number, 2 * number + (not shared)))
 
     def _cases(self, state: State, rng: np.random.Generator) -> Array:

@@ -19,6 +19,7 @@ class Surface:
     covariance: Array
     noise: float  # the scatter of one evaluation, in the same units
     strain: Array  # for each variable, one width over the widest that this kind of model describes well
+    leeway: float = 0.0  # how far past the limit it is worth sampling
 
     def bound(self, terms: Array, margin: float) -> float:
         return float(terms @ self.coefficients + margin * np.sqrt(quadratic_form(terms, self.covariance)))
@@ -41,7 +42,8 @@ class Model(Protocol):
 
 def quadratic_form(terms: Array, matrix: Array) -> Array:
     """t' M t for one vector of terms or for each row, and never negative."""
-    return np.maximum(((terms @ matrix) * terms).sum(axis=-1), 0.0)
+    forms: Array = np.maximum(((terms @ matrix) * terms).sum(axis=-1), 0.0)
+    return forms
 
 
 def chance(share: float, count: float) -> Estimate:

@@ -32,13 +32,13 @@ def _feasibility(task: Task, state: State) -> str | None:
         if state.fitted_at < task.budget:
             return f"No feasible design has been found yet: the design fails {_names(failing)}."
         return (
-            f"No feasible design was found: the design fails {_names(failing)}. Check that limit and the "
+            f"No feasible design was found: the design fails {_names(failing)}. Check the limits and the "
             "bounds, start elsewhere, or raise the budget."
         )
     if unmet := [risk for risk, _, short in constraints if short]:
         return (
-            f"The design seems to meet {_names(unmet)}, but the evaluations so far leave no margin of safety. "
-            "Verify it, or raise the budget."
+            f"The design seems to meet {_names(unmet)}, but the evaluations so far leave no margin of "
+            "safety. Verify it, or raise the budget."
         )
     return None
 
@@ -56,15 +56,15 @@ def _support(task: Task, state: State, window: int) -> str | None:
     if not short:
         return None
     level = max(risk.level for risk in short)
-    guess = f"the level {level} of {_names([risk for risk in short if risk.level == level])}"
+    subject = f"the level {level} of {_names([risk for risk in short if risk.level == level])}"
     if task.budget > window:
         return (
-            f"The search fits at most {window:,} evaluations at a time, which cannot support {guess}, so that "
-            "tail is extrapolated. Verify the design."
+            f"The search fits at most {window:,} evaluations at a time, which cannot support {subject}, so "
+            "that tail is extrapolated. Verify the design."
         )
     return (
-        f"A budget of {task.budget:,} cannot support {guess}, so that tail is extrapolated. Raise the budget "
-        f"to at least {_needed(level):,}, or verify the design."
+        f"A budget of {task.budget:,} cannot support {subject}, so that tail is extrapolated. Raise "
+        f"the budget to at least {_needed(level):,}, or verify the design."
     )
 
 

@@ -15,6 +15,7 @@ _SIZES = np.array([10.0, 1.0, 0.2, 0.05, 0.02, 0.05, 0.7, 0.1, 0.05])  # in the 
 _STEEPEST = 4.0  # a sharp edge would otherwise drive the slopes to infinity
 _LOGITS_PER_WIDTH = 1.5
 _CRASH_CHANCE = 0.002  # allowed at the design, apart from crashes that would happen anywhere
+_TELLING_ODDS = -3.2  # rarer events would be seen too seldom to show where they begin
 _ROUNDS = 12
 
 
@@ -30,8 +31,9 @@ class PassFail:
         coefficients = restriction @ self.coefficients
         coefficients[0] -= self.limit
         slopes = np.abs(coefficients[1 : self.variables + 1])
+        leeway = max(_TELLING_ODDS - self.limit, 0.0)
         strain = np.sqrt(slopes * slopes.sum()) / _LOGITS_PER_WIDTH
-        return Surface(coefficients, restriction @ self.covariance @ restriction.T, 2.0, strain)
+        return Surface(coefficients, restriction @ self.covariance @ restriction.T, 2.0, strain, leeway)
 
     def risks(self, terms: Array, margin: float) -> Array:
         return terms @ self.coefficients + margin * np.sqrt(quadratic_form(terms, self.covariance))

@@ -37,7 +37,7 @@ class Planner:
         self._models, self._state, self._basis, self._space = models, state, basis, space
         self._held: dict[tuple[int, tuple[float, ...]], Surface] = {}
 
-    def plan(self, margins: Array, reach: float) -> Plan:
+    def plan(self, margins: Array, reach: float, caution: float = 1.0) -> Plan:
         """Hold each model at its worst case; if the step makes another case worse, hold that too."""
         centre, widths = self._state.centre, self._state.widths
         low, high = np.maximum(-reach, -centre / widths), np.minimum(reach, (1 - centre) / widths)
@@ -45,7 +45,7 @@ class Planner:
             self._hold_worst(np.zeros(len(centre)), margins)
         for _ in range(_ROUNDS):
             columns, surfaces = np.array([column for column, _ in self._held]), list(self._held.values())
-            step = solve(surfaces, margins[columns], columns == 0, low, high, self._basis)
+            step = solve(surfaces, margins[columns], caution, columns == 0, low, high, self._basis)
             plan = Plan(step, surfaces, columns, np.array([case for _, case in self._held]))
             self._hold_worst(step.z, margins)
             if len(self._held) == len(surfaces) or self._suffices(plan, margins):

@@ -10,16 +10,23 @@ from ramsa_server.methods.trust_region.epistemic import EpistemicSpace
 from ramsa_server.methods.trust_region.escape import leave_crashes, leave_plateau
 from ramsa_server.methods.trust_region.margins import allowed_miss, share_margins
 from ramsa_server.methods.trust_region.models import Model
-from ramsa_server.methods.trust_region.neighbourhood import Neighbourhood, gather
+from ramsa_server.methods.trust_region.neighbourhood import Mask, Neighbourhood, gather
 from ramsa_server.methods.trust_region.outputs import Fits, Modeller, find_noise
 from ramsa_server.methods.trust_region.pass_fail import fit_crashes
 from ramsa_server.methods.trust_region.plan import Plan, Planner
+from ramsa_server.methods.trust_region.scouts import follow_scouts, is_scout
 from ramsa_server.methods.trust_region.state import State
-from ramsa_server.methods.trust_region.widths import next_widths, resting_widths, slope_signal
+from ramsa_server.methods.trust_region.widths import (
+    next_widths,
+    pressed_outward,
+    resting_widths,
+    slope_signal,
+)
 
 _OBJECTIVE_MARGIN = 0.7  # standard errors: noise alone should not pull the design away from its data
 _CRASH_MARGIN = 1.0
 _DARING = 0.3  # the share of the margins that the centre keeps at first; it keeps all of them at the end
+_CAUTION = 0.1  # the same for the growth of the errors with distance, which holds a step near its data
 _LONG_REACH, _SHORT_REACH, _DESIGN_REACH = 2.0, 1.0, 0.7  # widths
 _OPENING, _SETTLING, _ROAMING = 0.15, 0.3, 0.5  # shares of the budget
 _HELD_SCATTER = 0.4  # of the width, for a variable that rests on a bound
@@ -34,8 +41,10 @@ class Search:
 
     def advance(self, state: State, recent: Observations, evaluations: int) -> State:
         basis, progress = self._basis, evaluations / self._task.budget
+        scouted = np.asarray(is_scout(recent.streams // 2, self._task))
+        local = _only(recent, ~scouted)
         tried = gather(
-            recent, (recent.x - state.centre) / state.widths, self.space.scaled(recent.epistemic), basis
+            local, (local.x - state.centre) / state.widths, self.space.scaled(local.epistemic), basis
         )
         crashed = np.isnan(tried.outputs[:, 0])
         near = tried.only(~crashed) if crashed.any() else tried
@@ -58,20 +67,23 @@ class Search:
             answer = planner.plan(margins, _LONG_REACH)
         margins[1:] *= min(_DARING + (1 - _DARING) * progress**2, 1.0)
         reach = _LONG_REACH if progress < _SETTLING else _SHORT_REACH
-        plan = planner.plan(margins, reach)
+        caution = min(_CAUTION + progress**2, 1.0)
+        plan = planner.plan(margins, reach, caution)
         if plan.step.unmet.any() and reach < _LONG_REACH:
-            plan = planner.plan(margins, reach := _LONG_REACH)
+            plan = planner.plan(margins, reach := _LONG_REACH, caution)
 
         state = self._answer(state, answer, fits, evaluations)
         state = replace(state, noisy=tuple(noisy.tolist()), crashing=len(models) > len(fits.models))
         if escaped := leave_plateau(state, recent, near, may_roam=progress < _ROAMING):
             return escaped
+        if progress < _SETTLING and (restarted := follow_scouts(state, _only(recent, scouted), near)):
+            return restarted
         fitting = _new_points_used(plan, models, near, evaluations - state.fitted_at) > 0.8
         return self._focus(self._move(state, plan, fitting, reach), plan, progress)
 
     def _answer(self, state: State, plan: Plan, fits: Fits, evaluations: int) -> State:
         step, count = plan.step, len(self._task.risks)
-        costs = np.bincount(plan.columns, plan.costs, count)[:count]
+        costs = np.bincount(plan.columns, plan.costs, count)[:count].astype(float)
         estimates, worst = dict(fits.counted), state.worst.copy()
         dearest_first = {
             column: fits.models[column] for column in sorted(fits.models, key=lambda c: (not c, -costs[c]))
@@ -94,12 +106,11 @@ class Search:
     def _move(self, state: State, plan: Plan, fitting: bool, reach: float) -> State:
         signal = slope_signal(plan, self._basis)
         # Long steps along slopes that are mostly noise would be a random walk.
-        centre = _point(state, plan.step.z * min(max(signal / 2.5, 0.25), 1.0))
+        centre = _point(state, plan.step.z * min(max(signal / 2.5, 0.4), 1.0))
         drift = (state.drift + centre - state.centre) / 2
         resting = resting_widths(state.widths, plan, signal, fitting, self._basis)
         widths = next_widths(state.widths, resting, drift, reach)
-        held = ((centre == 0) | (centre == 1)) & (centre == state.centre)
-        scatter = np.where(held, _HELD_SCATTER * widths, widths)
+        scatter = np.where(pressed_outward(plan, centre, self._basis), _HELD_SCATTER * widths, widths)
         return replace(state, centre=centre, widths=widths, scatter=scatter, drift=drift)
 
     def _focus(self, state: State, plan: Plan, progress: float) -> State:
@@ -114,8 +125,12 @@ class Search:
             state,
             cases=plan.cases[sampled],
             case_shares=np.cumsum(shares[sampled]) / shares[sampled].sum(),
-            sharing=1.0 if progress < _OPENING else float(sharing),
+            sharing=1.0 if progress < _OPENING / 3 else float(sharing),
         )
+
+
+def _only(observations: Observations, rows: Mask) -> Observations:
+    return Observations(*(values[rows] for values in vars(observations).values()))
 
 
 def _point(state: State, z: Array) -> Array:

@@ -5,11 +5,12 @@ from scipy.special import ndtri
 
 from ramsa_server.methods.interface import Array
 from ramsa_server.methods.trust_region.basis import Basis, Group
-from ramsa_server.methods.trust_region.regression import Prior, regress
+from ramsa_server.methods.trust_region.regression import Prior, Regression, regress
 
 # Expected coefficient sizes, in the order of `Group` and then of the shapes that a fit adds.
-_BULK_SIZES = np.array([10.0, 0.05, 0.03, 0.005, 0.003, 0.003, 0.05, 0.01, 0.003, 0.1])
-_TAIL_SIZES = np.array([10.0, 0.01, 0.01, 0.002, 0.001, 0.001, 0.01, 0.003, 0.001, 0.03, 0.1])
+_BULK_SIZES = np.array([10.0, 0.02, 0.02, 0.004, 0.002, 0.002, 0.03, 0.005, 0.002, 0.1])
+_TAIL_SIZES = np.array([10.0, 0.007, 0.007, 0.002, 0.001, 0.001, 0.007, 0.002, 0.001, 0.02, 0.1])
+_BROAD = 100  # times the expected variances: the evidence rule shrinks faster than it grows
 _RANGE = 3.0  # of the log spread about its level
 _LEAST = 1e-8  # relative to the output's range; smaller residuals are rounding
 _NORMAL_RATIO = 1.2533  # of a normal's standard deviation to its mean absolute value
@@ -32,12 +33,15 @@ def typical_size(sizes: Array) -> float:
 class Spread:
     """The spread at a point is `level` times the exponential of a sum of terms. It starts as a constant."""
 
-    def __init__(self, terms: Array, gram: Array, location: Array, basis: Basis) -> None:
+    def __init__(self, terms: Array, gram: Array, location: Regression, basis: Basis) -> None:
         self._terms, self._gram, self._basis = terms, gram, basis
         # Noise often grows with the output, and one term for that shows long before one for each variable.
-        fitted = terms @ location
-        self._trend = np.append(location[0] - fitted.mean(), location[1:]) / (fitted.std() + 1e-12)
-        self._variances = 9 * _BULK_SIZES**2
+        fitted = terms @ location.coefficients
+        self._trend = (location.coefficients - fitted.mean() * basis.identity[0]) / (fitted.std() + 1e-12)
+        # An output whose location hardly moves can only be steered by its spread, so expect more of that.
+        movement = np.linalg.norm(basis.slopes(location.coefficients)) / location.noise**0.5
+        self._sizes = _BULK_SIZES * (1 + 4 * max(1 - movement / 0.7, 0.0))
+        self._variances = _BROAD * self._sizes**2
         self.level = 1.0
         self.factors = np.ones(len(terms))
         self.coefficients = np.zeros(basis.size)
@@ -52,7 +56,7 @@ class Spread:
             ratios *= len(ratios) / (ratios.sum() + 1e-12)
             noise = max(float(ratios @ ratios) / len(ratios) - 1, 0.3)
             self.coefficients, self.covariance, self._variances = self._regress(
-                np.log(self.factors) + ratios, noise, [self._trend], _BULK_SIZES, self._variances
+                np.log(self.factors) + ratios, noise, [self._trend], self._sizes, self._variances
             )
             self.factors = spread_factors(self._terms @ self.coefficients)
             self.level = typical_size(sizes / self.factors)
@@ -73,7 +77,7 @@ class Spread:
             if first:
                 # The heavier the tail, the less the bulk says about it.
                 sizes = _TAIL_SIZES * min(max(middle / ndtri(ranks[1] / count), 1.0), 3.0) ** 2
-                variances = 6 * sizes**2
+                variances = _BROAD * sizes**2
             # To first order, this is what each point adds to the log of the tail's mean.
             influence = (np.minimum(np.maximum(scaled, threshold), cap) - threshold) * (count / beyond)
             influence /= threshold + influence.sum() / count
@@ -91,5 +95,8 @@ class Spread:
         lift = np.vstack([self._basis.identity, *shapes])
         groups = np.concatenate([self._basis.groups, len(Group) + np.arange(len(shapes))])
         moments = lift @ ((target - target.sum() / len(target)) @ self._terms)
-        fit = regress(lift @ self._gram @ lift.T, moments, Prior(groups, sizes), noise, variances)
+        gram = lift @ self._gram @ lift.T
+        for _ in range(2):
+            fit = regress(gram, moments, Prior(groups, sizes), noise, variances)
+            variances = fit.variances
         return fit.coefficients @ lift, lift.T @ fit.covariance @ lift, fit.variances

@@ -16,7 +16,7 @@ _KNOTS = 9
 _SPANS = (2.6, 1.7, 1.0)  # how far below the level the curve starts, in normal scores; the first that fits
 _GOOD_FIT = 14.0  # chi-square, on six degrees of freedom
 _BENDS = np.sinh(np.linspace(-4.0, 3.2, 60)) / 10  # crowded near 0, the normal tail, and never 0 itself
-_BEND_PRIOR = -2.0 * np.log1p(((_BENDS - 0.07) / 0.22) ** 2) + np.log(np.gradient(_BENDS))
+_BEND_STEPS = np.gradient(_BENDS)
 _TYPICAL_MARGIN = 2.2  # standard errors
 
 
@@ -45,7 +45,9 @@ def estimate_tail(ordered: Array, risk: Risk) -> Tail:
         return int(count * risk.level + errors * np.sqrt(count * risk.level * share))
 
     margin = _TYPICAL_MARGIN * curve.error
-    bound = max(curve.value + margin, ordered[min(order_statistic(1.0 if fits else 2.0), count - 1)])
+    # A curve that does not fit is trusted less, unless the sample has too little tail to take its place.
+    floor = order_statistic(1.0 if fits else 1.0 + min(count * share / 30, 1.0))
+    bound = max(curve.value + margin, ordered[min(floor, count - 1)])
     if (certain := order_statistic(3.0) + 1) < count and ordered[certain] < bound:
         value = min(curve.value, ordered[order_statistic(0.0)])
         return Tail(float(value), float(ordered[certain] - value) / _TYPICAL_MARGIN)
@@ -75,6 +77,14 @@ def _fit_curve(ordered: Array, risk: Risk) -> tuple[Tail, bool]:
     return tail, span == _SPANS[0]
 
 
+def _bend_prior(ordered: Array) -> Array:
+    """A tail bends about as the bulk is skewed, or a little more. This is the log of a wide density."""
+    low, median, high = (ordered[int(share * len(ordered))] for share in (0.1, 0.5, 0.9))
+    skew = np.log((high - median + 1e-9) / (median - low + 1e-9)) / ndtri(0.9)
+    expected = 0.06 + min(max(skew, 0.0), 0.5)
+    return np.asarray(np.log(_BEND_STEPS) - 2 * np.log1p(((_BENDS - expected) / 0.18) ** 2))
+
+
 def _fit_knots(ordered: Array, scores: Array, target: float, risk: Risk) -> tuple[Tail, float]:
     """Generalized least squares for every bend at once, averaged by how well each fits."""
     count = len(ordered)
@@ -100,10 +110,12 @@ def _fit_knots(ordered: Array, scores: Array, target: float, risk: Risk) -> tupl
     variances = b**2 * (bb - 2 * shape * ab + shape**2 * aa) / determinant
 
     # The likelihood of the quantiles, whose scatter grows with the curve's slope.
-    fitness = _BEND_PRIOR - misfit / 2 - (_KNOTS - 2) * np.log(b) - _BENDS * scores.sum()
+    fitness = _bend_prior(ordered) - misfit / 2 - (_KNOTS - 2) * np.log(b) - _BENDS * scores.sum()
     fitness -= np.log(determinant) / 2
     weights = np.exp(fitness - fitness.max())
     weights /= weights.sum()
     value = weights @ values
     error = np.sqrt(weights @ (variances + (values - value) ** 2))
+    # A long tail's estimate is low just when its error looks small.
+    error *= 1 + min(max(weights @ _BENDS - 0.1, 0.0), 0.3)
     return Tail(float(value), float(error)), float(misfit.min())

@@ -1,0 +1,71 @@
+"""One row of a table: a way to run the default method on a problem, and the figures it must reach."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from benchmarks.driver import Failure, Run, drive
+from ramsa_server.methods.verification import Plan, choose_cases, judge, next_look
+from ramsa_server.problems import BuiltinProblem
+
+
+@dataclass(frozen=True)
+class Outcome:
+    objective: float
+    gap: float
+    feasible: bool
+    covered: bool  # the search's own interval holds the true objective
+    verified: bool | None
+
+
+@dataclass(frozen=True)
+class Experiment:
+    problem: BuiltinProblem
+    most_gap: float | None = None
+    least_feasible: float = 0.0
+    least_verified: float = 0.0
+    overrides: dict[str, Any] = field(default_factory=dict)  # of the problem's definition
+    in_flight: int = 1
+    random_start: bool = False
+    fails: Failure | None = None
+    optimum: float | None = None  # if not the problem's own
+    cases: tuple[tuple[float, ...], ...] | None = None  # to judge at, if not the epistemic corners
+    samples: int = 100_000  # to judge on
+
+    def run(self, seed: int) -> Outcome:
+        problem, overrides = self.problem, dict(self.overrides)
+        if self.random_start:
+            rng = np.random.default_rng((seed, 2))
+            overrides["variables"] = [
+                item | {"start": rng.uniform(item["lower"], item["upper"])} for item in problem.variables
+            ]
+        run = drive(problem, seed, in_flight=self.in_flight, fails=self.fails, **overrides)
+        truth = problem.judge(
+            run.x, self.samples, seed, problem.definition(**overrides), self.optimum, self.cases
+        )
+        estimate = run.form.in_user_units(0, run.report.estimates[0])
+        covered = estimate.low is not None and estimate.low <= truth.objective <= estimate.high
+        verified = _verify(problem, run, seed) if "verification" in overrides else None
+        return Outcome(truth.objective, truth.gap, truth.feasible, covered, verified)
+
+    def is_met(self, outcomes: list[Outcome]) -> bool:
+        return bool(
+            (self.most_gap is None or np.mean([item.gap for item in outcomes]) <= self.most_gap)
+            and np.mean([item.feasible for item in outcomes]) >= self.least_feasible
+            and np.mean([bool(item.verified) for item in outcomes]) >= self.least_verified
+        )
+
+
+def _verify(problem: BuiltinProblem, run: Run, seed: int) -> bool:
+    """Look at fresh samples when a session would, and stop when it would."""
+    task, rng = run.form.task, np.random.default_rng((seed, 3))
+    plan = Plan(task.verification_confidence, (task.verification_samples,))
+    cases, _ = choose_cases(task, run.report.worst)
+    samples = [problem.sample(run.x, rng, plan.rounds[0], case) for case in cases]
+    losses, count = run.form.losses(np.stack(samples, axis=1)), 0
+    while True:
+        count = next_look(task, plan, count)
+        judgement = judge(task, plan, cases, losses[:count])
+        if judgement.settled or count == plan.rounds[0]:
+            return judgement.verdict == "verified"

@@ -1,0 +1,47 @@
+"""The parts whose answers are known exactly."""
+
+import numpy as np
+import pytest
+from scipy import stats
+from scipy.optimize import approx_fprime
+
+from ramsa_server.methods.interface import Epistemic, Risk
+from ramsa_server.methods.trust_region.basis import Basis
+from ramsa_server.methods.trust_region.margins import share_margins
+from ramsa_server.methods.trust_region.tails import estimate_tail
+
+BASIS = Basis(3, (Epistemic(0, 1), Epistemic(0, 2, (0, 1, 2))))
+Z, U = np.array([0.3, -1.2, 0.7]), np.array([0.4, -1.0])
+
+
+def test_the_jacobian_is_the_derivative_of_the_terms():
+    assert BASIS.jacobian(Z) == pytest.approx(approx_fprime(Z, BASIS.polynomial), abs=1e-6)
+
+
+def test_a_restriction_is_the_model_with_its_epistemic_values_fixed():
+    assert BASIS.polynomial(Z) @ BASIS.restriction(U) == pytest.approx(BASIS.terms(Z[None], U[None])[0])
+
+
+def test_the_square_of_a_slope_is_a_polynomial():
+    slopes = np.array([1.0, -2.0, 0.5])
+    assert BASIS.polynomial(Z) @ BASIS.squared(slopes) == pytest.approx((slopes @ Z) ** 2)
+
+
+def test_margins_share_the_chance_of_a_miss_and_favour_the_dearest():
+    margins = share_margins(np.array([1.0, 1.0, 0.2]), 0.02)
+    assert stats.norm.sf(margins).sum() == pytest.approx(0.02, rel=1e-4)
+    assert margins[0] == margins[1] < margins[2]
+
+
+@pytest.mark.parametrize("kind", ["probability", "cvar"])
+@pytest.mark.parametrize(
+    "noise", [stats.norm(), stats.lognorm(0.5), stats.gumbel_r(), stats.t(5), stats.uniform()]
+)
+def test_a_tail_bound_covers_the_truth_and_is_close(noise, kind):
+    rng, truth = np.random.default_rng(0), noise.ppf(0.99)
+    if kind == "cvar":
+        truth = noise.expect(lb=truth, conditional=True)
+    tails = [estimate_tail(np.sort(row), Risk("y", kind, 0.99)) for row in noise.rvs((100, 4000), rng)]
+    bounds = np.array([tail.value + 2.2 * tail.error for tail in tails])
+    assert (bounds >= truth).sum() >= 90
+    assert np.median(bounds) - truth < 0.17 * (truth - noise.median())

@@ -7,7 +7,6 @@ import argparse
 import json
 import logging
 import multiprocessing
-import os
 import random
 import time
 from collections import Counter
@@ -141,7 +140,6 @@ def main() -> None:
     options = parser.parse_args()
     for kind in [options.database] if options.database else DATABASES:
         with rig(kind) as setup:
-            os.environ["RAMSA_SPOOL"] = str(setup.folder / "spool")
             calm, stormy = (run(setup, stormy, options.evaluations) for stormy in (False, True))
         print_table([kind, "Calm", "With faults"], [[name, calm[name], stormy[name]] for name in calm])
 

@@ -1,5 +1,6 @@
 """What the service benchmarks share: real databases on disk, real servers, and a table to print."""
 
+import os
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -33,6 +34,7 @@ class Rig:
 @contextmanager
 def rig(kind: str) -> Iterator[Rig]:
     with tempfile.TemporaryDirectory(prefix="ramsa-benchmark-") as folder:
+        os.environ["RAMSA_SPOOL"] = f"{folder}/spool"
         setup = Rig(Path(folder), Postgres() if kind == "postgres" else None)
         try:
             yield setup

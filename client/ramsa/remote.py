@@ -2,6 +2,7 @@
 
 import ipaddress
 import json
+import ssl
 import time
 from collections.abc import Iterator
 from contextlib import closing
@@ -41,8 +42,11 @@ class RemoteBackend:
         self._answered = False
         self._headers = _authorization(token)
         self._timeout = timeout
+        # Loading the certificate authorities is most of a client's start, so plain HTTP trusts none.
+        verify = base.scheme == "https" or ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
         # With a transport of its own, httpx leaves the proxy variables alone.
-        self._http = httpx.Client(transport=httpx.HTTPTransport() if _is_loopback(base.host) else None)
+        transport = httpx.HTTPTransport(verify=verify) if _is_loopback(base.host) else None
+        self._http = httpx.Client(transport=transport, verify=verify)
 
     def call(
         self,

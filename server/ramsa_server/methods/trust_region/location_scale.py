@@ -15,7 +15,7 @@ from ramsa_server.methods.trust_region.tails import Tail, estimate_tail
 
 Noise = Literal["none", "constant", "varying"]
 
-_SIZES = np.array([1e4, 0.1, 0.1, 0.03, 0.02, 0.02, 0.3, 0.05, 0.02])  # by `Group`, relative to the noise
+_SIZES = np.array([1e4, 0.1, 0.1, 0.03, 0.02, 0.02, 0.1, 0.02, 0.02])  # by `Group`, relative to the noise
 _SPREAD_PER_WIDTH = 0.3  # a log spread that changes faster is no longer described well
 _OUTLIER = 2.5  # spreads
 

@@ -8,8 +8,8 @@ from ramsa_server.methods.trust_region.basis import Basis, Group
 from ramsa_server.methods.trust_region.regression import Prior, Regression, regress
 
 # Expected coefficient sizes, in the order of `Group` and then of the shapes that a fit adds.
-_BULK_SIZES = np.array([10.0, 0.02, 0.02, 0.004, 0.002, 0.002, 0.03, 0.005, 0.002, 0.1])
-_TAIL_SIZES = np.array([10.0, 0.007, 0.007, 0.002, 0.001, 0.001, 0.007, 0.002, 0.001, 0.02, 0.1])
+_BULK_SIZES = np.array([10.0, 0.02, 0.02, 0.004, 0.002, 0.002, 0.015, 0.0015, 0.001, 0.1])
+_TAIL_SIZES = np.array([10.0, 0.007, 0.007, 0.002, 0.001, 0.001, 0.003, 0.0005, 0.0003, 0.02, 0.1])
 _BROAD = 100  # times the expected variances: the evidence rule shrinks faster than it grows
 _RANGE = 3.0  # of the log spread about its level
 _LEAST = 1e-8  # relative to the output's range; smaller residuals are rounding

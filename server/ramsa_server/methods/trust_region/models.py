@@ -19,7 +19,7 @@ class Surface:
     covariance: Array
     noise: float  # the scatter of one evaluation, in the same units
     strain: Array  # for each variable, one width over the widest that this kind of model describes well
-    leeway: float = 0.0  # how far past the limit it is worth sampling
+    leeway: float = 0.0  # how far past the limit it is worth sampling, or if negative, how far short of it
 
     def bound(self, terms: Array, margin: float) -> float:
         return float(terms @ self.coefficients + margin * np.sqrt(quadratic_form(terms, self.covariance)))

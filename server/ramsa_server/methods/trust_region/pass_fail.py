@@ -12,6 +12,7 @@ from ramsa_server.methods.trust_region.neighbourhood import Mask
 from ramsa_server.methods.trust_region.regression import Prior, regress
 
 _SIZES = np.array([10.0, 1.0, 0.2, 0.05, 0.02, 0.05, 0.7, 0.1, 0.05])  # in the order of `Group`
+_CRASH_SIZES = _SIZES * [3, 3, 1, 1, 1, 1, 3, 1, 1]  # where a simulator fails, it mostly fails every time
 _STEEPEST = 4.0  # a sharp edge would otherwise drive the slopes to infinity
 _LOGITS_PER_WIDTH = 1.5
 _CRASH_CHANCE = 0.002  # allowed at the design, apart from crashes that would happen anywhere
@@ -26,12 +27,15 @@ class PassFail:
     limit: float  # the log odds allowed
     variables: int
     count: int
+    wasteful: bool = False  # an event costs the evaluation
 
     def surface(self, restriction: Array) -> Surface:
         coefficients = restriction @ self.coefficients
         coefficients[0] -= self.limit
         slopes = np.abs(coefficients[1 : self.variables + 1])
         leeway = max(_TELLING_ODDS - self.limit, 0.0)
+        if self.wasteful:
+            leeway = min(leeway, -self.limit - float(np.linalg.norm(slopes)))  # a width from the edge
         strain = np.sqrt(slopes * slopes.sum()) / _LOGITS_PER_WIDTH
         return Surface(coefficients, restriction @ self.covariance @ restriction.T, 2.0, strain, leeway)
 
@@ -43,25 +47,37 @@ class PassFail:
 
 
 def fit_pass_fail(terms: Array, events: Mask, level: float, basis: Basis) -> PassFail:
-    coefficients, covariance, _ = _logistic(terms, events, basis, background=0.0)
+    start = logit((events.sum() + 0.5) / (len(events) + 1)) * basis.identity[0]
+    coefficients, covariance, _ = _logistic(terms, events, Prior(basis.groups, _SIZES), start, background=0.0)
     return PassFail(coefficients, covariance, float(logit(1 - level)), basis.variables, len(events))
 
 
 def fit_crashes(terms: Array, crashed: Mask, basis: Basis) -> PassFail | None:
     """The crashes that depend on the design, or None if they all look like chance."""
     share = float(crashed.mean())
-    coefficients, covariance, chances = _logistic(terms, crashed, basis, background=share / 4)
+    # From a flat start, a gentle slope would explain the random crashes too, so start from a sharp edge.
+    start, linear = np.zeros(basis.size), basis.slopes(terms)
+    direction = linear[crashed].mean(axis=0) - linear[~crashed].mean(axis=0)
+    basis.slopes(start)[:] = _STEEPEST * direction / (np.linalg.norm(direction) + 1e-12)
+    start[0] = -np.quantile(terms @ start, 1 - share / 2)
+    coefficients, covariance, chances = _logistic(
+        terms, crashed, Prior(basis.groups, _CRASH_SIZES), start, share / 2
+    )
     likelihoods = np.where(crashed, chances / share, (1 - chances) / (1 - share))
     if 2 * np.log(likelihoods + 1e-12).sum() < chdtri(basis.variables, 0.003):
         return None
-    return PassFail(coefficients, covariance, float(logit(_CRASH_CHANCE)), basis.variables, len(crashed))
+    # A chance far below that of the random crashes could never be told from them.
+    allowed = max(_CRASH_CHANCE, float(chances.min()) / 3)
+    return PassFail(
+        coefficients, covariance, float(logit(allowed)), basis.variables, len(crashed), wasteful=True
+    )
 
 
-def _logistic(terms: Array, events: Mask, basis: Basis, background: float) -> tuple[Array, Array, Array]:
+def _logistic(
+    terms: Array, events: Mask, prior: Prior, coefficients: Array, background: float
+) -> tuple[Array, Array, Array]:
     """Events come from the model or, at a `background` rate that is fitted unless it is 0, from nowhere."""
-    prior, variances = Prior(basis.groups, _SIZES), _SIZES**2
-    coefficients = np.zeros(basis.size)
-    coefficients[0] = logit((events.sum() + 0.5) / (len(events) + 1))
+    variances = prior.sizes**2
     for _ in range(_ROUNDS):
         odds = terms @ coefficients
         modelled = expit(np.clip(odds, -25, 25))
@@ -73,7 +89,7 @@ def _logistic(terms: Array, events: Mask, basis: Basis, background: float) -> tu
         step = fit.coefficients - coefficients
         size = np.sqrt(np.mean((terms @ step) ** 2))
         coefficients = coefficients + step / max(size / 2, 1.0)
-        variances = np.minimum(fit.variances, (_STEEPEST * _SIZES) ** 2)
+        variances = np.minimum(fit.variances, (_STEEPEST * prior.sizes) ** 2)
         background = min(float((events - explained).sum() / ((1 - explained).sum() + 1e-9)), 0.99)
         if size < 0.02:
             break

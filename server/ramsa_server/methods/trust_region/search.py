@@ -24,7 +24,7 @@ from ramsa_server.methods.trust_region.widths import (
 )
 
 _OBJECTIVE_MARGIN = 0.7  # standard errors: noise alone should not pull the design away from its data
-_CRASH_MARGIN = 1.0
+_CRASH_MARGIN = 0.3
 _DARING = 0.3  # the share of the margins that the centre keeps at first; it keeps all of them at the end
 _CAUTION = 0.1  # the same for the growth of the errors with distance, which holds a step near its data
 _LONG_REACH, _SHORT_REACH, _DESIGN_REACH = 2.0, 1.0, 0.7  # widths

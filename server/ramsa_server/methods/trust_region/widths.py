@@ -49,7 +49,7 @@ def resting_widths(widths: Array, plan: Plan, signal: float, fitting: bool, basi
     )
 
     for surface, noise in zip(surfaces, noises, strict=True):
-        if noise > 0.1 * noises.sum():
+        if noise > 0.1 * noises.sum() or (noise and surface.leeway < 0):
             resting = np.minimum(resting, np.maximum(widths / (surface.strain + 1e-9), _NARROWEST_FOR_STRAIN))
     if fitting and signal < _CLEAR_SIGNAL and bend < 5 * _FLAT:
         wider = np.maximum(resting, widths * (1.25 if signal < _CLEAR_SIGNAL / 2 else 1.0))

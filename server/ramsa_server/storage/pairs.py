@@ -30,24 +30,33 @@ _SAVE = Prepared(open_pairs.update().where(_OWNED, _columns.serial == bindparam(
 @cache
 def _find_and_remove(count: int) -> tuple[Prepared, Prepared]:
     listed = _OWNED & _columns.serial.in_([bindparam(f"s{index}", type_=Integer) for index in range(count)])
+    # Given only the list, Postgres may walk all of a session's index entries, with those not yet vacuumed.
+    listed &= _columns.serial.between(bindparam("least"), bindparam("most"))
     return Prepared(_PAIR.where(listed)), Prepared(open_pairs.delete().where(listed))
 
 
+def _padded_count(serials: Collection[int]) -> int:
+    """A power of two, so that a few statements serve all counts."""
+    return 1 << (len(serials) - 1).bit_length()
+
+
 def _listed(session: int, serials: Collection[int]) -> dict[str, int]:
-    """Padded to a power of two with a serial that no pair has, so that a few statements serve all counts."""
-    padding = [-1] * ((1 << (len(serials) - 1).bit_length()) - len(serials))
-    return {"owner": session, **{f"s{index}": serial for index, serial in enumerate([*serials, *padding])}}
+    padding = [-1] * (_padded_count(serials) - len(serials))
+    each = {f"s{index}": serial for index, serial in enumerate([*serials, *padding])}
+    return {"owner": session, "least": min(serials), "most": max(serials), **each}
 
 
 def find(connection: Connection, session: int, serials: Collection[int]) -> list[OpenPair]:
-    values = _listed(session, serials)
-    return [OpenPair(*row) for row in _find_and_remove(len(values) - 1)[0].rows(connection, values)]
+    if not serials:
+        return []
+    query, _ = _find_and_remove(_padded_count(serials))
+    return [OpenPair(*row) for row in query.rows(connection, _listed(session, serials))]
 
 
 def remove(connection: Connection, session: int, serials: Sequence[int]) -> None:
     if serials:
-        values = _listed(session, serials)
-        _find_and_remove(len(values) - 1)[1].run(connection, values)
+        _, removal = _find_and_remove(_padded_count(serials))
+        removal.run(connection, _listed(session, serials))
 
 
 def offerable(

@@ -133,7 +133,7 @@ def place_options(command: Command) -> Command:
 
 
 @dataclass(frozen=True)
-class Crew:
+class Workload:
     """The user's simulator, and how many of it to run."""
 
     program: Program
@@ -141,8 +141,8 @@ class Crew:
     batch: int
 
 
-def crew_options(command: Command) -> Command:
-    """Gives the command a `crew`, from the simulator's options and the words after `--`."""
+def workload_options(command: Command) -> Command:
+    """Gives the command a `workload`, from the simulator's options and the words after `--`."""
 
     @click.argument("simulator", nargs=-1, type=click.UNPROCESSED, metavar="-- SIMULATOR [ARGS]...")
     @click.option(
@@ -177,6 +177,6 @@ def crew_options(command: Command) -> Command:
     @wraps(command)
     def wrapper(simulator: tuple[str, ...], workers: int, batch: int, **others: Any) -> None:
         settings = {name: others.pop(name) for name in ("protocol", "timeout", "template", "workdir")}
-        command(crew=Crew(Program(simulator, **settings), workers, batch), **others)
+        command(workload=Workload(Program(simulator, **settings), workers, batch), **others)
 
     return wrapper

@@ -10,14 +10,14 @@ from ramsa.cli import terminal
 from ramsa.cli.exits import BY_VERDICT, EXIT_CODES, Exit
 from ramsa.cli.manage import print_session
 from ramsa.cli.options import (
-    Crew,
     Place,
     Seconds,
-    crew_options,
+    Workload,
     database_option,
     json_option,
     local_database,
     place_options,
+    workload_options,
 )
 from ramsa.cli.progress import Display
 from ramsa.client import Client
@@ -35,11 +35,11 @@ _AGAIN = "run the same command again"
 
 @click.command(epilog=EXIT_CODES)
 @click.argument("problem", type=click.Path(path_type=Path))
-@crew_options
+@workload_options
 @database_option
 @click.option("--extend", is_flag=True, help="Resume with the file's new budget, keeping every result.")
 @json_option
-def run(problem: Path, crew: Crew, database: str | None, extend: bool) -> None:
+def run(problem: Path, workload: Workload, database: str | None, extend: bool) -> None:
     """Optimize a problem on this machine, with no server.
 
     Every result is kept in the database. Run the same command again to resume.
@@ -50,14 +50,14 @@ def run(problem: Path, crew: Crew, database: str | None, extend: bool) -> None:
       ramsa run problem.toml --workers 8 --timeout 600 -- ./solver --width {width} --seed {seed}
       ramsa run problem.toml --protocol dakota --template case/ -- ./driver.sh
     """
-    _require_simulator(crew, "ramsa run problem.toml")
+    _require_simulator(workload, "ramsa run problem.toml")
     document = checked_problem(problem)
     place = Place(database=local_database(database))
-    with Executable(crew.program, document) as executable, Client.embedded(place.database) as client:
+    with Executable(workload.program, document) as executable, Client.embedded(place.database) as client:
         with naming_the_file(problem):
             session = start_or_resume(client, document, extend)
         terminal.note(f"{_opening(session.info())} Results are kept in {client.address}.")
-        result = _drive(session, executable, crew, _AGAIN)
+        result = _drive(session, executable, workload, _AGAIN)
         print_session(session)
         _suggest_next_steps(session, result, place)
     sys.exit(int(BY_VERDICT.get(result.verdict, Exit.DONE)))
@@ -65,7 +65,7 @@ def run(problem: Path, crew: Crew, database: str | None, extend: bool) -> None:
 
 @click.command(epilog=EXIT_CODES)
 @click.argument("session")
-@crew_options
+@workload_options
 @click.option("--name", help="This worker's name on the dashboard.  [default: host and process id]")
 @click.option(
     "--wait",
@@ -75,7 +75,7 @@ def run(problem: Path, crew: Crew, database: str | None, extend: bool) -> None:
 )
 @place_options
 @json_option
-def work(session: str, crew: Crew, name: str | None, wait: float, place: Place) -> None:
+def work(session: str, workload: Workload, name: str | None, wait: float, place: Place) -> None:
     """Work on a server's session until it is finished.
 
     SESSION is an id or a name. Start as many workers as you like, on any machines, at any time.
@@ -85,13 +85,13 @@ def work(session: str, crew: Crew, name: str | None, wait: float, place: Place) 
       ramsa work bracket --workers 4 -- ./simulate
       RAMSA_URL=https://opt.example.com RAMSA_TOKEN=... ramsa work ID -- ./simulate
     """
-    _require_simulator(crew, "ramsa work SESSION")
+    _require_simulator(workload, "ramsa work SESSION")
     with place.client(working=True, wait=wait, creating=True) as client:
         found = client.session(session)
         resume = f"run `{place.command('resume', found)}` and start the workers again"
-        with Executable(crew.program, found.problem, [place.token]) as executable:
+        with Executable(workload.program, found.problem, [place.token]) as executable:
             try:
-                _drive(found, executable, crew, resume, name)
+                _drive(found, executable, workload, resume, name)
                 print_session(found)
             except NotFound as error:
                 terminal.answer({"id": found.id, "deleted": True}, str(error))
@@ -113,7 +113,7 @@ def _design(ctx: click.Context, param: click.Parameter, settings: tuple[str, ...
 @click.option("--confidence", type=float, help="For example 0.95.")
 @click.option("--x", multiple=True, metavar="NAME=VALUE", callback=_design, help="Verify your own design.")
 @click.option("--restart", is_flag=True, help="Start afresh, even if the verdict is settled.")
-@crew_options
+@workload_options
 @place_options
 @json_option
 def verify(
@@ -122,7 +122,7 @@ def verify(
     confidence: float | None,
     x: dict[str, float] | None,
     restart: bool,
-    crew: Crew,
+    workload: Workload,
     place: Place,
 ) -> None:
     """Test a design on fresh samples, and give a verdict.
@@ -135,9 +135,9 @@ def verify(
       ramsa verify bracket --database ramsa.db --samples 2000 -- ./simulate
       ramsa verify bracket --x width=12 --x height=40 -- ./simulate
     """
-    with place.client(working=bool(crew.program.command)) as client:
+    with place.client(working=bool(workload.program.command)) as client:
         found = client.session(session)
-        if not crew.program.command:
+        if not workload.program.command:
             found.verify(samples, confidence, x=x, restart=restart)
             if found.status != "finished":
                 hint = f"{place.command('work', found)} -- SIMULATOR"
@@ -145,31 +145,31 @@ def verify(
                 return
             result = found.result()
         else:
-            with Executable(crew.program, found.problem, [place.token]) as executable:
+            with Executable(workload.program, found.problem, [place.token]) as executable:
                 found.verify(samples, confidence, x=x, restart=restart)
                 if place.database:
                     take_over(found)
-                result = _drive(found, executable, crew, _AGAIN)
+                result = _drive(found, executable, workload, _AGAIN)
         print_session(found)
     sys.exit(int(BY_VERDICT.get(result.verdict, Exit.DONE)))
 
 
-def _require_simulator(crew: Crew, example: str) -> None:
-    if not crew.program.command:
+def _require_simulator(workload: Workload, example: str) -> None:
+    if not workload.program.command:
         raise click.UsageError(f"Name the simulator after --, as in: {example} -- ./simulate")
 
 
 def _drive(
-    session: Session, executable: Executable, crew: Crew, resume: str, name: str | None = None
+    session: Session, executable: Executable, workload: Workload, resume: str, name: str | None = None
 ) -> Result:
     try:
         with Display(session) as display:
             # Threads even for one worker, so that it notices a deleted session in mid-simulation.
             return session.run(
                 executable,
-                workers=crew.workers,
+                workers=workload.workers,
                 executor=Threads(),
-                batch=crew.batch,
+                batch=workload.batch,
                 worker=name,
                 progress=display,
             )

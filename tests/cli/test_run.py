@@ -9,7 +9,6 @@ import socket
 from contextlib import suppress
 from pathlib import Path
 
-import pandas as pd
 import psutil
 import pytest
 
@@ -18,6 +17,7 @@ from ramsa.cli import main
 from ramsa.files.problem import load_problem
 from tests.client import toy
 from tests.support.server import wait_until
+from tests.support.tables import read_csv
 
 LOCAL = ("--database", "ramsa.db")
 
@@ -138,7 +138,7 @@ def test_export_is_exact_and_defuses_formulas(ramsa, server, remote):
         session = client.create(toy.problem())
         session.run(lambda point: {"cost": 0.1 + 0.2, "load": -5e-324, "Gütenote": "=1+1\r\n"})
         evaluations = list(session.evaluations())
-    table = pd.read_csv(io.BytesIO(ramsa("export", session.id, *place).stdout_bytes))
+    table = read_csv(io.BytesIO(ramsa("export", session.id, *place).stdout_bytes))
     assert table["width"].tolist() == [item["x"]["width"] for item in evaluations]
     assert (set(table["cost"]), set(table["load"])) == ({0.30000000000000004}, {-5e-324})
     assert set(table["Gütenote"]) == {"'=1+1\r\n"}

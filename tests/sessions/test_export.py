@@ -1,16 +1,16 @@
 import io
 import json
 
-import pandas as pd
 import pytest
 
+from tests.support.tables import read_csv
 from tests.support.work import errors, points, problem, results, work
 
 AWKWARD = [0.30000000000000004, 5e-324, -0.0, 1e308, -1.7976931348623157e308, 1e22, 123456789.12345679]
 
 
 def table(service, id):
-    return pd.read_csv(io.StringIO("".join(service.export(id, "csv"))))
+    return read_csv(io.StringIO("".join(service.export(id, "csv"))))
 
 
 @pytest.mark.parametrize("method", ["trust-region", "ramsa"])

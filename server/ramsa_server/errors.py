@@ -31,6 +31,18 @@ class NotFound(ServiceError):
     status = 404
 
 
+class Deleted(NotFound):
+    """The session was in this very database, and was deleted from it."""
+
+    def __init__(self, id: str) -> None:
+        super().__init__(
+            f"There is no session '{id}' any more: it was deleted. List the sessions to see the rest."
+        )
+
+    def document(self) -> ProblemDocument:
+        return {**super().document(), "deleted": True}
+
+
 class MethodNotAllowed(ServiceError):
     status = 405
 

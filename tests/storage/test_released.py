@@ -2,12 +2,18 @@
 
 import json
 import shutil
+import sqlite3
+from contextlib import closing
 
 import pytest
-from sqlalchemy import select
+from alembic import command
+from alembic.config import Config
+from sqlalchemy import MetaData, select
 
+from ramsa_migrations import VERSION_TABLE
 from ramsa_server.sessions.service import Service
-from ramsa_server.storage.tables import metadata
+from ramsa_server.storage import engines
+from ramsa_server.storage.tables import evaluations, sessions
 from tests.storage.make_released import FOLDER
 from tests.support.work import points, results, work
 
@@ -18,16 +24,41 @@ def test_there_is_a_release():
     assert RELEASES
 
 
-@pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.stem)
-def test_its_sessions_can_be_finished(release, service, tmp_path):
-    with (
-        Service.open(shutil.copy(release, tmp_path / "released.db")) as migrated,
-        migrated.database.reading() as source,
-        service.database.writing() as target,
-    ):
-        for table in metadata.sorted_tables:
-            target.execute(table.insert(), [row._asdict() for row in source.execute(select(table))])
+def restore(release, database, folder, *statements):
+    """Fill an empty database as the release left its own, in the release's schema."""
+    with closing(sqlite3.connect(shutil.copy(release, folder / "released.db"))) as source:
+        source.row_factory = sqlite3.Row
+        for statement in statements:
+            source.execute(statement)
+        engine = engines.make_engine(engines.to_url(database))
+        with engine.begin() as target:
+            config = Config(attributes={"connection": target})
+            config.set_main_option("script_location", "ramsa_migrations:")
+            command.upgrade(config, source.execute(f"SELECT * FROM {VERSION_TABLE}").fetchone()[0])
+            schema = MetaData()
+            schema.reflect(target)
+            for table in schema.sorted_tables:
+                if table.name != VERSION_TABLE:
+                    target.execute(table.insert(), list(map(dict, source.execute(f"SELECT * FROM {table}"))))
+        engine.dispose()
 
+
+@pytest.mark.parametrize("budget", [1499, 1500])
+def test_the_first_releases_evaluations_learn_their_purposes(database, tmp_path, budget):
+    restore(FOLDER / "0.1.0.sqlite", database, tmp_path, f"UPDATE ramsa_sessions SET budget = {budget}")
+    with Service.open(database) as service, service.database.reading() as connection:
+        stored = connection.execute(select(evaluations.join(sessions))).all()
+    for row in stored:
+        pair = row.stream // 2
+        far = row.method == "trust-region" and budget == 1500 and pair % 5 == 2 and pair < 80
+        assert row.purpose == ("verification" if row.run else "far" if far else "search")
+    assert len({row.purpose for row in stored}) == 2 + (budget == 1500)
+
+
+@pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.stem)
+def test_its_sessions_can_be_finished(release, database, tmp_path, request):
+    restore(release, database, tmp_path)
+    service = request.getfixturevalue("service")
     for id, expected in json.loads(release.with_suffix(".json").read_text()).items():
         assert service.session_of_token(expected["worker_token"]) == id
         assert service.result(id)["x"] == expected["x"]

@@ -81,7 +81,8 @@ class Access:
         session = await run_in_threadpool(self._service.session_of_token, bearer)
         if session is None:
             raise Unauthorized(
-                "The token is wrong, or was revoked, or its session was deleted. Get a new one."
+                "The token is wrong or was revoked, or the server was started on another database or in "
+                "another folder. Check the server, or get a new token."
             )
         work = _WORK.fullmatch(f"{method} {path}")
         if work is None or session not in work.groups():

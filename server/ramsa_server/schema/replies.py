@@ -267,10 +267,11 @@ class FieldError(TypedDict):
 
 
 class ProblemDocument(TypedDict):
-    """An error, after RFC 9457."""
+    """An error, after RFC 9457. `deleted` marks a 404 for a session that this very database deleted."""
 
     type: str
     title: str
     status: int
     detail: str
     errors: NotRequired[list[FieldError]]
+    deleted: NotRequired[bool]

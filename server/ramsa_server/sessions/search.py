@@ -80,7 +80,7 @@ def _latest(connection: Connection, key: int, runtime: Runtime, told: int, count
         after = told - max(count - len(rows), count // 2)
         rows[:0] = evaluations.search_rows(connection, key, after, told)
         told = after
-    streams, inputs, outputs = zip(*rows[-count:], strict=True) if rows else ((), (), ())
+    streams, inputs, outputs, _ = zip(*rows[-count:], strict=True) if rows else ((), (), (), ())
     width = len(runtime.variable_names)
     values = matrix(inputs, width + len(runtime.epistemic_names))
     x = runtime.form.to_unit(values[:, :width])

@@ -5,7 +5,7 @@ from typing import Any, Self
 
 from sqlalchemy.exc import IntegrityError
 
-from ramsa_server.errors import Invalid
+from ramsa_server.errors import Deleted, Invalid
 from ramsa_server.schema import limits, replies, requests
 from ramsa_server.schema.fields import quoted
 from ramsa_server.schema.parsing import parse
@@ -92,7 +92,7 @@ class Service:
 
     def delete(self, id: str) -> None:
         with self._transactions.writing(id) as session:
-            sessions.remove(session.connection, session.key)
+            sessions.remove(session.connection, session.key, id)
 
     def ask(self, id: str, body: object = None, key: str | None = None) -> replies.AskReply:
         ask, key = parse(requests.Ask, body), _checked_key(key)
@@ -175,12 +175,20 @@ class Service:
             tokens.revoke_all(session.connection, session.key)
 
     def session_of_token(self, token: str) -> str | None:
-        """The session that a worker token is good for, if any."""
+        """The session that a worker token is good for, if any.
+
+        Raises:
+            Deleted: The token's session has been deleted.
+        """
         id = tokens.claimed_session(token)
         if id is None:
             return None
         with self.database.reading() as connection:
-            return id if tokens.is_valid(connection, id, token) else None
+            if tokens.is_valid(connection, id, token):
+                return id
+            if tokens.outlived_its_session(connection, id, token):
+                raise Deleted(id)
+        return None
 
     def check_ready(self) -> None:
         with self.database.reading() as connection:

@@ -7,7 +7,7 @@ from typing import Any, Self
 
 from sqlalchemy import Connection
 
-from ramsa_server.errors import NotFound
+from ramsa_server.errors import Deleted, NotFound
 from ramsa_server.schema.fields import quoted
 from ramsa_server.schema.problem import Problem
 from ramsa_server.sessions.runtime import Runtime, RuntimeCache
@@ -55,8 +55,11 @@ class Session:
     def load(cls, connection: Connection, id: str, cache: RuntimeCache, *, lock: bool) -> Self:
         found = sessions.find(connection, id, lock=lock) if is_session_id(id) else None
         if found is None:
+            if is_session_id(id) and sessions.was_deleted(connection, id):
+                raise Deleted(id)
             raise NotFound(
-                f"There is no session {quoted(id)}. It may have been deleted; list the sessions to see."
+                f"There is no session {quoted(id)} in this database. If the id is right, ramsa was probably "
+                "started on another database, or in another folder. List the sessions to see."
             )
         return cls(connection, *found, cache)
 

@@ -127,6 +127,7 @@ class _Intake:
             error=result.error,
             worker=self._worker or pair.worker,
             told_at=session.now,
+            purpose=point.get("purpose", "search" if pair.run == SEARCH else "verification"),
         )
         self._evaluations.append(evaluation)
 

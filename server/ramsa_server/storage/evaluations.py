@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 from sqlalchemy import Connection, bindparam, func, select
 
 from ramsa_server.storage.prepared import Prepared
-from ramsa_server.storage.records import SEARCH, EvaluationRecord, FailureRecord
+from ramsa_server.storage.records import SEARCH, EvaluationRecord, FailureRecord, Purpose
 from ramsa_server.storage.tables import evaluations, failures
 
 _columns = evaluations.c
@@ -13,7 +13,7 @@ _OWNED = _columns.session == bindparam("owner")
 _RECORD = select(*(_columns[name] for name in EvaluationRecord._fields)).where(_OWNED)
 _ADD = Prepared(evaluations.insert())
 _LATEST = Prepared(
-    select(_columns.stream, _columns.inputs, _columns.outputs)
+    select(_columns.stream, _columns.inputs, _columns.outputs, _columns.purpose)
     .where(_OWNED, _columns.run == SEARCH)
     .where(_columns.number > bindparam("after"), _columns.number <= bindparam("last"))
     .order_by(_columns.number)
@@ -37,8 +37,8 @@ def between(connection: Connection, session: int, after: int, last: int) -> list
 
 def search_rows(
     connection: Connection, session: int, after: int, last: int
-) -> list[tuple[int, bytes, bytes | None]]:
-    """The stream, inputs and outputs of the search's evaluations numbered above `after`, up to `last`."""
+) -> list[tuple[int, bytes, bytes | None, Purpose]]:
+    """The stream, inputs, outputs and purpose of the search's rows numbered above `after`, up to `last`."""
     return _LATEST.rows(connection, {"owner": session, "after": after, "last": last})
 
 

@@ -13,6 +13,9 @@ SEARCH = 0
 WAITING = 0.0
 """The expiry of a pair that no worker holds."""
 
+Purpose = Literal["search", "far", "verification", "imported"]
+"""What an evaluation is for. A far point is one that a search sends well away from its design."""
+
 
 @dataclass
 class SessionRecord:
@@ -65,6 +68,7 @@ class IssuedPoint(TypedDict):
     epistemic: list[float]
     stream: int
     seed: int
+    purpose: NotRequired[Purpose]  # if left out, "search" or "verification", by the pair's run
     outputs: NotRequired[list[float] | None]  # present once told; None if it failed for good
     first_error: NotRequired[FirstError]
 
@@ -107,6 +111,7 @@ class EvaluationRecord(NamedTuple):
     error: str | None
     worker: str | None
     told_at: float
+    purpose: Purpose
 
 
 class FailureRecord(NamedTuple):

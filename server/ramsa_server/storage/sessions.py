@@ -10,7 +10,16 @@ from ramsa_server.schema.replies import Status, Verdict
 from ramsa_server.storage.database import Now
 from ramsa_server.storage.prepared import Prepared
 from ramsa_server.storage.records import SessionRecord
-from ramsa_server.storage.tables import evaluations, open_pairs, problems, sessions, states, verifications
+from ramsa_server.storage.tables import (
+    deleted_sessions,
+    evaluations,
+    open_pairs,
+    problems,
+    sessions,
+    states,
+    tokens,
+    verifications,
+)
 
 _RECORD = [sessions.c[field.name] for field in fields(SessionRecord)]
 _BY_ID = select(Now(), *_RECORD).where(sessions.c.id == bindparam("id"))
@@ -46,7 +55,8 @@ def add(
     """Store a new session, and set its key."""
     values = {**vars(record), "request_key": request_key}
     del values["key"]
-    record.key = connection.execute(sessions.insert().returning(sessions.c.key), values).scalar_one()
+    connection.execute(sessions.insert(), values)
+    record.key = connection.execute(select(sessions.c.key).where(sessions.c.id == record.id)).scalar_one()
     connection.execute(problems.insert(), {"session": record.key, "document": problem, "extra_outputs": []})
     connection.execute(states.insert(), {"session": record.key, "document": state})
 
@@ -55,8 +65,15 @@ def save(connection: Connection, key: int, changes: dict[str, Any]) -> None:
     _SAVE.run(connection, {"owner": key, **changes})
 
 
-def remove(connection: Connection, key: int) -> None:
+def remove(connection: Connection, key: int, id: str) -> None:
+    """Delete a session, and keep only what tells its workers so: its id and its tokens' hashes."""
+    digests = connection.scalars(select(tokens.c.digest).where(tokens.c.session == key)).all()
+    connection.execute(deleted_sessions.insert(), {"id": id, "token_digests": list(digests)})
     connection.execute(sessions.delete().where(sessions.c.key == key))
+
+
+def was_deleted(connection: Connection, id: str) -> bool:
+    return connection.scalar(select(deleted_sessions.c.id).where(deleted_sessions.c.id == id)) is not None
 
 
 def problem(connection: Connection, key: int) -> dict[str, Any]:

@@ -134,6 +134,7 @@ evaluations = _owned(
     Column("error", Text),
     Column("worker", Text),
     _required("told_at", Double),
+    Column("purpose", Text, nullable=False, server_default="search"),
     UniqueConstraint("session", "serial"),
 )
 
@@ -168,3 +169,8 @@ verifications = _owned(
 )
 
 tokens = _owned("ramsa_tokens", Column("digest", Text, primary_key=True))
+
+# A worker may drop its undelivered results only if it is told that their session was really deleted.
+deleted_sessions = Table(
+    "ramsa_deleted_sessions", metadata, Column("id", Text, primary_key=True), _required("token_digests", Json)
+)

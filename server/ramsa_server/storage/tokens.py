@@ -5,7 +5,7 @@ import secrets
 
 from sqlalchemy import Connection, bindparam, select
 
-from ramsa_server.storage.tables import sessions, tokens
+from ramsa_server.storage.tables import deleted_sessions, sessions, tokens
 
 _PREFIX = "ramsa-worker"
 _KNOWN = (
@@ -37,3 +37,11 @@ def claimed_session(token: str) -> str | None:
 
 def is_valid(connection: Connection, session_id: str, token: str) -> bool:
     return connection.scalar(_KNOWN, {"id": session_id, "digest": _digest(token)}) is not None
+
+
+def outlived_its_session(connection: Connection, session_id: str, token: str) -> bool:
+    """Whether the token was valid when its session was deleted."""
+    digests = connection.scalar(
+        select(deleted_sessions.c.token_digests).where(deleted_sessions.c.id == session_id)
+    )
+    return _digest(token) in (digests or ())

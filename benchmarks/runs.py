@@ -26,10 +26,10 @@ class Series:
     solver: str
     case: str
     run: Callable[[int], Record]
-    runs: int
+    seeds: range
 
 
-def _positive(text: str) -> int:
+def positive(text: str) -> int:
     if not text.isdecimal() or int(text) < 1:
         raise argparse.ArgumentTypeError(f"must be a whole number of at least 1, not {text!r}")
     return int(text)
@@ -39,9 +39,9 @@ def parser(description: str) -> argparse.ArgumentParser:
     """The options that `finish` reads."""
     made = argparse.ArgumentParser(description=description, formatter_class=argparse.RawTextHelpFormatter)
     add = made.add_argument
-    add("--runs", type=_positive, help="seeds for each row, if not the table's own number")
+    add("--runs", type=positive, help="seeds for each row, if not the table's own number")
     add("--first-seed", type=int, default=FIRST_SEED, help="use one below 1,000 while tuning a method")
-    add("--processes", type=_positive, default=1)
+    add("--processes", type=positive, default=1)
     add("--solver", action="append", help="run only this solver; the others' kept runs are still shown")
     add("--minutes", type=float, default=math.inf, help="start no run after this long; 0 shows what is kept")
     add(
@@ -53,26 +53,29 @@ def parser(description: str) -> argparse.ArgumentParser:
     return made
 
 
+def seeds(options: argparse.Namespace, runs: int) -> range:
+    return range(options.first_seed, options.first_seed + (options.runs or runs))
+
+
 def finish(series: Sequence[Series], options: argparse.Namespace) -> dict[tuple[str, str], list[Record]]:
     """Each series' records by solver and case, in the order of their seeds.
 
     Missing runs are made seed by seed, so that a table that runs out of time is evenly filled.
     """
-    seeds = [range(options.first_seed, options.first_seed + (options.runs or item.runs)) for item in series]
     records = _kept(options.keep) if options.keep else {}
     missing = [
         (item, seed)
-        for item, own in zip(series, seeds, strict=True)
-        for seed in own
+        for item in series
+        for seed in item.seeds
         if (item.solver, item.case, seed) not in records and item.solver in (options.solver or [item.solver])
     ]
-    missing.sort(key=lambda job: job[1])
+    missing.sort(key=lambda job: job[1] - job[0].seeds.start)
     attempt = partial(_attempt, time.time() + 60 * options.minutes, options.keep)
     with ProcessPoolExecutor(options.processes, initializer=threadpool_limits, initargs=(1,)) as pool:
         records |= {_key(record): record for record in pool.map(attempt, missing) if record}
     found = defaultdict(list)
-    for item, own in zip(series, seeds, strict=True):
-        keys = ((item.solver, item.case, seed) for seed in own)
+    for item in series:
+        keys = ((item.solver, item.case, seed) for seed in item.seeds)
         found[item.solver, item.case] = [records[key] for key in keys if key in records]
     return found
 

@@ -46,6 +46,7 @@ def _show(title: str, by_problem: dict[str, dict[str, Score]]) -> int:
 def main() -> int:
     parser = runs.parser(__doc__)
     parser.add_argument("problems", nargs="*", metavar="PROBLEM", help="by default, all")
+    parser.add_argument("--peer-runs", type=runs.positive, default=_PEER_RUNS)
     options = parser.parse_args()
     if unknown := set(options.problems) - set(CASES):
         parser.error(f"there is no problem {unknown.pop()!r}. Choose from {', '.join(CASES)}.")
@@ -53,14 +54,14 @@ def main() -> int:
         parser.error("SimOpt is not installed: pip install 'ramsa[benchmarks]'")
     from benchmarks.simopt import testbed
 
-    series, solvers = [], {}
+    series, solvers, peer_seeds = [], {}, range(runs.FIRST_SEED, runs.FIRST_SEED + options.peer_runs)
     for case in map(CASES.get, options.problems or CASES):
         peers = testbed.peers(case)
         solvers[case.name] = [OURS, *peers]
         series += [
-            runs.Series(OURS, case.name, partial(testbed.run_ours, case), _RUNS),
+            runs.Series(OURS, case.name, partial(testbed.run_ours, case), runs.seeds(options, _RUNS)),
             *(
-                runs.Series(name, case.name, partial(testbed.run_peer, name, case), _PEER_RUNS)
+                runs.Series(name, case.name, partial(testbed.run_peer, name, case), peer_seeds)
                 for name in peers
             ),
         ]

@@ -2,10 +2,11 @@
 
 import json
 import sys
+from pathlib import Path
 
 import pytest
 
-from ramsa import Point
+from ramsa import ExecutorError, Point
 from ramsa.outputs import SimulationFailed
 from ramsa.simulator.executable import Executable, Program
 
@@ -20,9 +21,15 @@ GOOD = {"Maß": 150.0, "load": -0.5}
 RESULT = '{"Maß": 150, "load": -0.5}'
 
 
-def run(protocol, script, *arguments, problem=PROBLEM):
-    with Executable(Program(["sh", "-c", script, "sh", *arguments], protocol), problem) as executable:
-        return executable(POINT)
+@pytest.fixture(autouse=True)
+def elsewhere(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def run(protocol, script, *arguments, problem=PROBLEM, point=POINT, **options):
+    program = Program(["sh", "-c", script, "sh", *arguments], protocol, **options)
+    with Executable(program, problem) as executable:
+        return executable(point)
 
 
 @pytest.fixture
@@ -149,6 +156,12 @@ def test_dakota_gets_its_parameters_file(tmp_path):
         ("150 obj_fn -0.5", ""),
         ("150 infeasibility\n-0.5 nanostrain\n", ""),
         ("-0.5 load\n150 Maß\n", ""),
+        ("-0.5 load\n7 other\n150 MASS\n", ""),
+        ("150 f\n-0.5 c\n[ 1 2 3 ]\n[4 5\n 6]\n[[ 1 0\n 0 1 ]] [[1 0 0 1]]\n", ""),
+        ("150 [ 1 2 ]\n-0.5[3 4]\n[ [ 1 2 ] ]\n[ 5 6", ""),
+        ("150 force[1]\n-0.5 force[2]\n", ""),
+        ("150 f\n-0.5 c\n7f3a-node\n", ""),
+        ("150\n-0.5\n7f3a-node\n", ""),
     ],
 )
 def test_dakota_results(giving, text, then):
@@ -164,6 +177,9 @@ def test_dakota_results(giving, text, then):
         ("150 -0.5", "kill -SEGV $$", "signal 11"),
         ("150 -0.5", 'rm "$3"', "no results file"),
         ("150 f", "", "has 1 number"),
+        ("150 f\n[ 3 ]", "", "has 1 number"),
+        ("150 f\n1 c\n2 d", "", "(?s)has 3 numbers.*--outputs"),
+        ("150 f\n1 c\nFAIL", "", "(?s)says: .*FAIL"),
         ("150 f\n****** c", "", r"line 2: '\*+' is no number"),
         ("150,5 f\n1 c", "", "line 1: '150,5' has a comma"),
     ],
@@ -171,6 +187,93 @@ def test_dakota_results(giving, text, then):
 def test_dakota_failures(giving, text, then, cause):
     with pytest.raises(SimulationFailed, match=cause):
         giving("dakota", text, then)
+
+
+@pytest.mark.parametrize("protocol", ["nomad", "dakota"])
+@pytest.mark.parametrize(
+    ("text", "outputs", "more"),
+    [
+        ("-0.5 150", ["load", "Maß"], {}),
+        ("1 -0.5 Inf 150", ["_", " LOAD", "_", "Maß"], {}),
+        ("150 -0.5 -0.5 12", ["Maß", "load", "load", "+steps"], {"steps": 12}),
+    ],
+)
+def test_a_stated_order_is_followed_in_silence(giving, caplog, protocol, text, outputs, more):
+    assert giving(protocol, text, outputs=outputs) == GOOD | more
+    assert caplog.text == ""
+
+
+@pytest.mark.parametrize(
+    ("outputs", "cause"),
+    [(["laod", "Maß"], "'laod' is not an output.*Did you mean 'load'"), (["_", "Maß"], "leaves out 'load'")],
+)
+def test_an_order_that_does_not_fit_the_problem_is_refused_before_any_run(outputs, cause):
+    with pytest.raises(ExecutorError, match=cause):
+        Executable(Program(["true"], "nomad", outputs=outputs), PROBLEM)
+
+
+@pytest.mark.parametrize(("protocol", "script"), [("nomad", "echo 1 2"), ("dakota", 'echo 1 f 2 g > "$2"')])
+def test_an_assumed_order_is_shown_once(caplog, protocol, script):
+    executable = Executable(Program(["sh", "-c", script, "sh"], protocol), PROBLEM)
+    executable(POINT), executable(POINT)
+    (warning,) = caplog.messages
+    assert "wall width = 0.3, gap" in warning
+    assert "Maß = 1, load = 2" in warning
+    assert "--outputs" in warning
+
+
+def test_labels_settle_the_order_unless_another_is_stated(giving, caplog):
+    assert (giving("dakota", "-0.5 load 150 Maß"), caplog.text) == (GOOD, "")
+    assert giving("dakota", "150 load -0.5 Maß", outputs=["Maß", "load"]) == GOOD
+    assert "another order than --outputs" in caplog.text
+
+
+def test_dakota_is_told_the_stated_order():
+    run("dakota", 'grep ASV "$1" > seen; echo 1 2 3 4 > "$2"', outputs=["load", "_", "+steps", "Maß"])
+    labels = Path("seen").read_text().split()[1::2]
+    assert labels == ["ASV_1:load", "ASV_2:response_fn_2", "ASV_3:steps", "ASV_4:Maß"]
+
+
+def test_nomad_may_answer_in_a_file_but_never_in_a_stale_one():
+    assert run("nomad", 'echo "Read 3 values: 1 2"; echo 150 -0.5 > "$1.output"') == GOOD
+    Path("case").mkdir()
+    Path("case/point.txt.output").write_text("1 2")
+    assert run("nomad", "echo 150 -0.5", template=Path("case")) == GOOD
+
+
+@pytest.mark.parametrize("template", [None, Path()])
+def test_a_dakota_driver_with_its_own_directory_and_a_program_beside_it(template):
+    Path("solve").write_text("#!/bin/sh\ngrep -q friction input && echo 150 f -0.5 g\n")
+    Path("driver").write_text(
+        '#!/bin/sh\nhome=$PWD; mkdir "job.${1##*.}"; cd "job.${1##*.}"\n'
+        'cp "$home/$1" input && solve > answer && mv answer "../$2"\n'
+    )
+    Path("solve").chmod(0o755), Path("driver").chmod(0o755)
+    assert Executable(Program(["driver"], "dakota", template=template), PROBLEM)(POINT) == GOOD
+    assert {path.name for path in Path().iterdir()} - {"solve", "driver"} == {
+        "ramsa-work" if template else "job.7"
+    }
+
+
+@pytest.mark.parametrize("name", ["params.in.7", "results.out.7"])
+def test_files_from_a_run_of_dakota_itself_are_neither_read_nor_touched(name):
+    Path(name).write_text("1 2")
+    with pytest.raises(SimulationFailed, match="no results file"):
+        run("dakota", "true")
+    assert [(path.name, path.read_text()) for path in Path().iterdir()] == [(name, "1 2")]
+
+
+def test_the_aprepro_form():
+    assert run("dakota-aprepro", 'cp "$1" copy; echo 150 -0.5 > "$2"') == GOOD
+    lines = Path("copy").read_text().splitlines()
+    assert lines[:2] == [
+        " " * 20 + "{ DAKOTA_VARS     =                      3 }",
+        " " * 20 + "{ wall_width      =    0.30000000000000004 }",
+    ]
+    assert [line.split()[1:4:2] for line in lines if "DAKOTA" in line][1:] == [
+        *(["DAKOTA_FNS", "2"], ["DAKOTA_DER_VARS", "3"], ["DAKOTA_AN_COMPS", "0"]),
+        *(["DAKOTA_EVAL_ID", "7"], ["DAKOTA_METADATA", "0"]),
+    ]
 
 
 def test_placeholders_are_filled_in_and_never_reach_a_shell(caplog):

@@ -1,11 +1,13 @@
 """The options that commands share, and the connection that they describe."""
 
+import csv
+import io
 import math
 import os
 import shlex
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import wraps
 from pathlib import Path
 from typing import Any
@@ -17,9 +19,9 @@ from ramsa import door
 from ramsa.backend import PATIENCE
 from ramsa.cli import terminal
 from ramsa.client import Client
-from ramsa.errors import RamsaError, Unavailable
+from ramsa.errors import ExecutorError, RamsaError, Unavailable
 from ramsa.session import Session
-from ramsa.simulator.executable import DEFAULT_WORKDIR, Program
+from ramsa.simulator.command import DEFAULT_WORKDIR, Program
 from ramsa.simulator.protocols import PROTOCOLS
 from ramsa.worker.leases import PAIRS_PER_REQUEST
 
@@ -140,6 +142,34 @@ class Workload:
     workers: int
     batch: int
 
+    def arguments(self) -> str:
+        """The options and the command, as they would be typed again."""
+        program, words = self.program, []
+        settings = {
+            "workers": self.workers > 1 and self.workers,
+            "batch": self.batch > 1 and self.batch,
+            "protocol": program.protocol != Program.protocol and program.protocol,
+            "timeout": program.timeout and f"{program.timeout:.10g}",
+            "template": program.template,
+            "workdir": program.workdir,
+            "read": program.read,
+            "outputs": _joined(program.outputs),
+        }
+        for name, value in [*settings.items(), *(("fill", path) for path in program.fill)]:
+            words += [f"--{name}", str(value)] if value else []
+        return shlex.join([*words, "--", *program.command])
+
+
+def _split(ctx: click.Context, param: click.Parameter, text: str | None) -> list[str]:
+    """At commas. A name with a comma in it goes in double quotes."""
+    return next(csv.reader([" ".join(text.splitlines())], skipinitialspace=True)) if text else []
+
+
+def _joined(names: Sequence[str]) -> str:
+    line = io.StringIO()
+    csv.writer(line, lineterminator="").writerow(names)
+    return line.getvalue()
+
 
 def workload_options(command: Command) -> Command:
     """Gives the command a `workload`, from the simulator's options and the words after `--`."""
@@ -163,9 +193,29 @@ def workload_options(command: Command) -> Command:
         help="Run each evaluation in a fresh copy of this directory, which is kept if it fails.",
     )
     @click.option(
+        "--fill",
+        type=click.Path(path_type=Path),
+        multiple=True,
+        metavar="FILE",
+        help="Fill in {name}, {name:.10g} and {seed} in this file of the template's copy. Repeatable.",
+    )
+    @click.option(
+        "--read",
+        type=click.Path(path_type=Path),
+        metavar="FILE",
+        help="Take the outputs from this file in the evaluation's directory, not from standard output.",
+    )
+    @click.option(
+        "--outputs",
+        metavar="NAMES",
+        callback=_split,
+        help="The order of a NOMAD or Dakota wrapper's numbers, as in g,_,f, where _ skips one.",
+    )
+    @click.option(
         "--workdir",
         type=click.Path(file_okay=False, path_type=Path),
-        help=f"Run each evaluation in a directory under this.  [default with --template: {DEFAULT_WORKDIR}]",
+        help=f"Run each evaluation in a directory under this.  "
+        f"[default with --template or --read: {DEFAULT_WORKDIR}]",
     )
     @click.option(
         "--batch",
@@ -176,7 +226,11 @@ def workload_options(command: Command) -> Command:
     )
     @wraps(command)
     def wrapper(simulator: tuple[str, ...], workers: int, batch: int, **others: Any) -> None:
-        settings = {name: others.pop(name) for name in ("protocol", "timeout", "template", "workdir")}
-        command(workload=Workload(Program(simulator, **settings), workers, batch), **others)
+        settings = {field.name: others.pop(field.name) for field in fields(Program)[1:]}
+        try:
+            program = Program(simulator, **settings)
+        except ExecutorError as error:
+            raise click.UsageError(str(error)) from None
+        command(workload=Workload(program, workers, batch), **others)
 
     return wrapper

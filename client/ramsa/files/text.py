@@ -51,6 +51,21 @@ def decode(data: bytes) -> Decoded:
     return Decoded(unicodedata.normalize("NFC", text), [] if os.environ.get("RAMSA_ENCODING") else guessed)
 
 
+def encoding_of(data: bytes) -> str:
+    """The encoding in which to add text to this file. The name is one that writes no byte-order mark."""
+    if wide := _wide_encoding(data):
+        return wide
+    if data.isascii():
+        return code_page() if os.environ.get("RAMSA_ENCODING") else "utf-8"
+    text = data.decode(errors="surrogateescape")
+    return "utf-8" if len(data) - len(text) > len(_STRAY.findall(text)) else code_page()
+
+
+def folded(name: str) -> str:
+    """What is left of a name when its letter case and spacing do not count."""
+    return " ".join(unicodedata.normalize("NFC", name).casefold().split())
+
+
 def _wide_encoding(data: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if data.startswith(mark):

@@ -1,69 +1,108 @@
-"""The user's command: where its program is, and its arguments filled in for a point. No shell is involved."""
+"""The user's command: where its program and its files are. No shell is involved."""
 
-import difflib
 import os
-import re
 import shutil
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
-from ramsa.backend import logger
 from ramsa.errors import ExecutorError
-from ramsa.points import Point
+from ramsa.simulator.protocols import PROTOCOLS
+
+DEFAULT_WORKDIR = Path("ramsa-work")
 
 
-def located(command: Sequence[str], template: Path | None, moves: bool) -> list[str]:
-    """The command as it must read where it runs. If it `moves`, paths given from here are made absolute."""
-    program, *arguments = command
+@dataclass(frozen=True)
+class Program:
+    """A command, and how to run it. Each field is the command line's option of the same name.
 
-    def in_template(word: str) -> bool:
-        return template is not None and not Path(word).is_absolute() and (template / word).is_file()
+    Raises ExecutorError if the options do not go together.
+    """
 
-    if template and in_template(program) and os.access(template / program, os.X_OK):
-        program = f".{os.sep}{program}"
-    else:
-        program = _program(program)
-    if moves:
-        arguments = [
-            str(Path(word).absolute()) if os.path.isfile(word) and not in_template(word) else word  # noqa: PTH113
-            for word in arguments
-        ]
-    return [program, *arguments]
+    command: Sequence[str]
+    protocol: str = "json"
+    timeout: float | None = None
+    template: Path | None = None
+    workdir: Path | None = None
+    fill: Sequence[Path] = ()
+    read: Path | None = None
+    outputs: Sequence[str] = ()
+
+    def __post_init__(self) -> None:
+        if self.fill and not self.template:
+            raise ExecutorError("--fill needs --template, the directory that holds the file to fill.")
+        if self.outputs and not PROTOCOLS[self.protocol].positional:
+            raise ExecutorError(f"--outputs is for nomad and dakota. With {self.protocol}, names decide.")
+        if self.results in self.decks:
+            raise ExecutorError("--read names a file that --fill writes. Name the file that has the outputs.")
+
+    @property
+    def parent_folder(self) -> Path | None:
+        """Where each evaluation gets a directory of its own. With None, all run in the current one."""
+        return self.workdir or (DEFAULT_WORKDIR if self.template or self.read else None)
+
+    @property
+    def decks(self) -> list[Path]:
+        """The files to fill, from the evaluation's directory."""
+        return list(dict.fromkeys(self._inside("--fill", path) for path in self.fill))
+
+    @property
+    def results(self) -> Path | None:
+        """The file to read, from the evaluation's directory."""
+        return self.read and self._inside("--read", self.read)
+
+    def located(self, search_path: str) -> list[str]:
+        """The command as it must read where it runs. Raises ExecutorError if there is no such program."""
+        program, *arguments = self.command
+        own = [*self.decks, *filter(None, [self.results])]
+        program = self._in_copy(program, own) or program
+        if self._in_template(program) and os.access(Path(self.template or "", program), os.X_OK):
+            program = f".{os.sep}{program}"
+        else:
+            program = _found(program, search_path)
+        if self.parent_folder:
+            arguments = [self._in_copy(word, own) or self._moved(word) for word in arguments]
+        return [program, *arguments]
+
+    def _inside(self, option: str, path: Path) -> Path:
+        """A file may be named from the template, or from here by way of the template."""
+        if self.template and not self._in_template(str(path)):
+            path = _relative(path, self.template) or path
+        path = Path(os.path.normpath(path))
+        if path.is_absolute() or path.parts[:1] in ((), (os.pardir,)):
+            raise ExecutorError(
+                f"{option} {path}: name a file inside the directory that each evaluation gets."
+            )
+        return path
+
+    def _in_template(self, word: str) -> bool:
+        return self.template is not None and not Path(word).is_absolute() and _is_file(self.template / word)
+
+    def _in_copy(self, word: str, own: Collection[Path]) -> str | None:
+        """A file that is filled or read means the evaluation's own, never the original or a stale one."""
+        if Path(word) in own:
+            return word
+        inside = self.template and _relative(Path(word), self.template)
+        return str(inside) if inside in own else None
+
+    def _moved(self, word: str) -> str:
+        return str(Path(word).absolute()) if _is_file(Path(word)) and not self._in_template(word) else word
 
 
-def _program(name: str) -> str:
-    if found := shutil.which(name) or shutil.which(f".{os.sep}{name}"):
+def _is_file(path: Path) -> bool:
+    return os.path.isfile(path)  # noqa: PTH113 (unlike Path's, this takes any text without raising)
+
+
+def _relative(path: Path, folder: Path) -> Path | None:
+    whole, root = (Path(os.path.normpath(item.absolute())) for item in (path, folder))
+    return whole.relative_to(root) if whole.is_relative_to(root) else None
+
+
+def _found(name: str, search_path: str) -> str:
+    if found := shutil.which(name, path=search_path) or shutil.which(f".{os.sep}{name}"):
         return str(Path(found).absolute())
-    if os.path.isfile(name):  # noqa: PTH113 (unlike Path's, this takes any text without raising)
+    if _is_file(Path(name)):
         remedy = f"Run `chmod +x {name}`, or put its interpreter first, as in `-- python {name}`."
         raise ExecutorError(f"The simulator '{name}' is not executable. {remedy}")
     remedy = "Give the program and each argument as separate words." if " " in name else "Check its path."
     raise ExecutorError(f"Cannot find the simulator '{name}'. {remedy}")
-
-
-class Placeholders:
-    """Fills in {name} and {seed}. Other braces stay, as does ${name}; {{name}} gives a literal {name}."""
-
-    def __init__(self, command: Sequence[str], inputs: Sequence[str]) -> None:
-        self._command = command
-        known = [*inputs, "seed"]
-        choices = "|".join(map(re.escape, known))
-        self._pattern = re.compile(rf"\{{(\{{(?:{choices})\}})\}}|(?<!\$)\{{({choices})\}}")
-        for word in command[1:]:
-            if "seed" in inputs and "{seed}" in word:
-                raise ExecutorError(
-                    "{seed} could be the point's seed or your input 'seed'. Rename the input."
-                )
-            for name in re.findall(r"(?<!\$)\{([\w ]{1,200})\}", word):
-                if name not in known and (alike := difflib.get_close_matches(name.lower(), known, 1, 0.75)):
-                    logger.warning(
-                        "{%s} names no input, so it stays as it is. Did you mean {%s}?", name, *alike
-                    )
-
-    def filled(self, point: Point) -> list[str]:
-        values = {"seed": point.seed, **point.x, **point.epistemic}
-        program, *arguments = self._command
-        return [
-            program,
-            *(self._pattern.sub(lambda at: at[1] or repr(values[at[2]]), word) for word in arguments),
-        ]

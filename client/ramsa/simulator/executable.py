@@ -4,58 +4,69 @@ import errno
 import os
 import re
 import shutil
+import signal
 import tempfile
 import threading
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
-from ramsa.backend import Document
+from ramsa.backend import Document, logger
 from ramsa.errors import ExecutorError
 from ramsa.files.text import code_page, decode
 from ramsa.outputs import SimulationFailed, checked, output_names
 from ramsa.points import Point
-from ramsa.simulator.command import Placeholders, located
-from ramsa.simulator.process import Child, end
-from ramsa.simulator.protocols import PROTOCOLS, Call, input_names
+from ramsa.simulator.command import Program
+from ramsa.simulator.deck import Deck
+from ramsa.simulator.placeholders import Pattern
+from ramsa.simulator.process import Capture, Child, end
+from ramsa.simulator.protocols import PROTOCOLS
+from ramsa.simulator.protocols.base import Call, input_names, input_values
+from ramsa.wording import shortened
 
-DEFAULT_WORKDIR = Path("ramsa-work")
+__all__ = ["Executable", "Program"]
 
 _SECRETS = ("RAMSA_TOKEN", "RAMSA_DATABASE_URL")
 _SHORTEST_SECRET = 8
-_STDERR_LINES = 30
-_STDERR_CHARACTERS = 4000
+_LOG_LINES = 30
+_LOG_CHARACTERS = 4000
 
 
-@dataclass(frozen=True)
-class Program:
-    """With a `template` or a `workdir`, each evaluation runs in a directory of its own."""
-
-    command: Sequence[str]
-    protocol: str = "json"
-    timeout: float | None = None
-    template: Path | None = None
-    workdir: Path | None = None
+class _NoOutputs(SimulationFailed):
+    """There was nothing to read, so the message quotes nothing of what the program said."""
 
 
 class Executable:
-    """Call it from any number of threads. Leaving its `with` block ends every process that still runs."""
+    """Call it from any number of threads. Leaving its `with` block ends every process that still runs.
+
+    Args:
+        program: The command and its options.
+        problem: The problem, as the service has checked it.
+        secrets: Values that the program must not find in its environment.
+
+    Raises:
+        ExecutorError: The program or a deck is missing, or an option does not fit the problem.
+    """
 
     def __init__(self, program: Program, problem: Document, secrets: Sequence[str | None] = ()) -> None:
+        code_page()  # A bad RAMSA_ENCODING is better found now than at each point.
         self._program = program
-        self._problem = problem
         self._names = output_names(problem)
-        self._workdir = program.workdir or (DEFAULT_WORKDIR if program.template else None)
-        command = located(program.command, program.template, moves=self._workdir is not None)
-        self._placeholders = Placeholders(command, input_names(problem))
+        self._protocol = PROTOCOLS[program.protocol](problem, program.outputs)
+        self._workdir = program.parent_folder
+        self._results = program.results
         self._environment = _without_secrets(secrets)
+        self._environment["PATH"] = self._protocol.search_path(self._environment.get("PATH", os.defpath))
+        self._path, *arguments = program.located(self._environment["PATH"])
+        inputs = input_names(problem)
+        self._arguments = [Pattern(word, inputs) for word in arguments]
+        self._decks = [Deck(program.template or Path(), name, inputs) for name in program.decks]
+        self._warn_of_unused(inputs)
         self._children: set[Child] = set()
-        self._folders: set[Path] = set()
+        self._scratch: dict[Path, list[Path]] = {}
         self._lock = threading.Lock()
         self._closed = False
-        code_page()  # A bad RAMSA_ENCODING is better found now than at each point.
 
     def __enter__(self) -> Self:
         return self
@@ -63,25 +74,39 @@ class Executable:
     def __exit__(self, *_: object) -> None:
         with self._lock:
             self._closed = True
-            children, folders = list(self._children), list(self._folders)
+            children, folders = list(self._children), list(self._scratch)
         end(children)
         for folder in folders:
-            shutil.rmtree(folder, ignore_errors=True)
+            self._clear(folder, keep=False)
 
     def __call__(self, point: Point) -> Document:
         folder, kept = self._new_folder(point), False
         try:
             child, call = self._start(point, folder)
             try:
-                return self._outputs(child, call)
+                return self._outputs(child, call, point)
             except SimulationFailed as fault:
                 kept = self._workdir is not None and not self._closed
                 raise SimulationFailed(_failure_record(fault, child, folder if kept else None)) from None
         finally:
-            if not kept:
-                shutil.rmtree(folder, ignore_errors=True)
-            with self._lock:
-                self._folders.discard(folder)
+            self._clear(folder, kept)
+
+    def _warn_of_unused(self, inputs: Sequence[str]) -> None:
+        for argument in self._arguments:
+            argument.warn_of_near_misses([*inputs, "seed"])
+        if self._protocol.positional or not (self._decks or self._program.protocol == "text"):
+            return
+        patterns = [*self._arguments, *(deck.pattern for deck in self._decks)]
+        unused = [name for name in inputs if not any(name in pattern.names for pattern in patterns)]
+        if unused:
+            logger.warning(
+                "No filled file or argument has %s. "
+                "Unless the simulator reads its standard input, %s no effect.",
+                shortened(", ".join(f"{{{name}}}" for name in unused), 1000),
+                "that input has" if len(unused) == 1 else "those inputs have",
+            )
+            for deck in self._decks:
+                deck.pattern.warn_of_near_misses(unused)
 
     def _new_folder(self, point: Point) -> Path:
         try:
@@ -90,48 +115,86 @@ class Executable:
             prefix = re.sub(r"\W", "-", f"point-{point.id}-")
             with self._lock:
                 folder = Path(tempfile.mkdtemp(prefix=prefix, dir=self._workdir)).absolute()
-                self._folders.add(folder)
+                self._scratch[folder] = []
         except OSError as error:
             raise ExecutorError(f"Cannot make a directory for an evaluation: {error}.") from None
         return folder
 
+    def _clear(self, folder: Path, keep: bool) -> None:
+        if not keep:
+            shutil.rmtree(folder, ignore_errors=True)
+        with self._lock:
+            for path in self._scratch.pop(folder, []):
+                with suppress(OSError):
+                    path.unlink()
+
     def _start(self, point: Point, folder: Path) -> tuple[Child, Call]:
         own_folder = self._workdir is not None
+        values = {"seed": point.seed, **input_values(point)}
+        arguments = [argument.filled(values) for argument in self._arguments]
         try:
             if self._program.template:
-                self._fill(folder, self._program.template)
-            call = PROTOCOLS[self._program.protocol](self._problem, point, folder, own_folder)
+                _copy(self._program.template, folder)
+            for deck in self._decks:
+                deck.write(folder, values)
+            call = self._protocol.call(point, folder, own_folder)
+            if self._results:
+                call.results, call.results_optional = folder / self._results, False
+            if call.results:
+                call.results.unlink(missing_ok=True)  # A template may hold the results of an earlier run.
         except OSError as error:
             raise ExecutorError(f"Cannot fill the directory of an evaluation: {error}.") from None
-        command = self._placeholders.filled(point) + call.arguments
+        command = [self._path, *arguments, *call.arguments]
         env = self._environment | call.env | {"RAMSA_SEED": str(point.seed)}
-        marker = f'"{self._names[0]}"'.encode()
         with self._lock:
+            self._scratch[folder] = call.scratch
             if self._closed:
                 raise ExecutorError("The worker has stopped.")
             try:
-                child = Child(command, call.stdin, folder if own_folder else None, env, marker)
+                child = Child(command, call.stdin, folder if own_folder else None, env, self._protocol.sift)
             except OSError as error:
                 raise _cannot_start(self._program.command[0], error) from None
             self._children.add(child)
         return child, call
 
-    def _fill(self, folder: Path, template: Path) -> None:
-        def work_directories(parent: str, names: list[str]) -> list[str]:
-            # With `--template .` they lie inside the template, which would then be copied into itself.
-            ours = (folder.resolve(), folder.parent.resolve())
-            return [name for name in names if Path(parent, name).resolve() in ours]
-
-        shutil.copytree(template, folder, ignore=work_directories, dirs_exist_ok=True)
-        folder.chmod(folder.stat().st_mode | 0o700)  # The template may be read-only.
-
-    def _outputs(self, child: Child, call: Call) -> Document:
+    def _outputs(self, child: Child, call: Call, point: Point) -> Document:
         status = child.wait(self._program.timeout)
         with self._lock:
             self._children.discard(child)
         if status is None:
-            raise SimulationFailed(f"The simulator passed its time limit of {self._program.timeout:g} s.")
-        return checked(call.read(status, child.stdout), self._names)
+            raise _NoOutputs(f"The simulator passed its time limit of {self._program.timeout:g} s.")
+        if self._protocol.has_failed(status):
+            raise _NoOutputs(_ending(status))
+        output, source = child.stdout, "Standard output"
+        if call.results and call.results.is_file():
+            source = f"The results file {call.results.name}"
+            try:
+                output = Capture(call.results.open("rb"), self._protocol.sift)
+            except OSError as error:
+                raise _NoOutputs(f"{source} cannot be read: {error.strerror}.") from None
+            output.ended(None)
+        elif call.results and not call.results_optional:
+            others = f" {_listing(call.results.parent)}" if self._workdir else ""
+            raise _NoOutputs(f"{_ending(status)} It wrote no results file {call.results.name}.{others}")
+        return checked(self._protocol.read(output, source, point), self._names)
+
+
+def _copy(template: Path, folder: Path) -> None:
+    def work_directories(parent: str, names: list[str]) -> list[str]:
+        # With `--template .` they lie inside the template, which would then be copied into itself.
+        ours = (folder.resolve(), folder.parent.resolve())
+        return [name for name in names if Path(parent, name).resolve() in ours]
+
+    shutil.copytree(template, folder, ignore=work_directories, dirs_exist_ok=True)
+    for directory, _, _ in os.walk(folder):
+        Path(directory).chmod(Path(directory).stat().st_mode | 0o700)  # The template may be read-only.
+
+
+def _listing(folder: Path) -> str:
+    names = sorted(path.name for path in folder.glob("*"))
+    return (
+        f"The files there are: {shortened(', '.join(names), 400)}." if names else "There are no files there."
+    )
 
 
 def _without_secrets(more: Sequence[str | None]) -> dict[str, str]:
@@ -145,6 +208,12 @@ def _without_secrets(more: Sequence[str | None]) -> dict[str, str]:
     }
 
 
+def _ending(status: int) -> str:
+    if status >= 0:
+        return f"The simulator exited with status {status}."
+    return f"The simulator was ended by signal {-status} ({signal.strsignal(-status)})."
+
+
 def _failure_record(fault: SimulationFailed, child: Child, folder: Path | None) -> str:
     lines = [str(fault)]
     if folder:
@@ -152,9 +221,19 @@ def _failure_record(fault: SimulationFailed, child: Child, folder: Path | None) 
             (folder / "ramsa-stdout.txt").write_bytes(child.stdout.tail)
             (folder / "ramsa-stderr.txt").write_bytes(child.stderr.tail)
         lines.append(f"Its directory is kept: {folder}")
-    if stderr := decode(bytes(child.stderr.tail)).text.strip()[-_STDERR_CHARACTERS:]:
-        lines += ["The end of its stderr:", *(f"  {line}" for line in stderr.split("\n")[-_STDERR_LINES:])]
-    return "\n".join(lines)
+    log = _end_of(child.stderr, "stderr")
+    if not log and isinstance(fault, _NoOutputs):  # Many solvers print their errors on standard output.
+        log = _end_of(child.stdout, "stdout")
+    return "\n".join(lines + log)
+
+
+def _end_of(capture: Capture, stream: str) -> list[str]:
+    text = decode(bytes(capture.tail)).text.strip()[-_LOG_CHARACTERS:]
+    return (
+        [f"The end of its {stream}:", *(f"  {line}" for line in text.split("\n")[-_LOG_LINES:])]
+        if text
+        else []
+    )
 
 
 def _cannot_start(program: str, error: OSError) -> ExecutorError:

@@ -2,11 +2,11 @@
 
 import json
 import re
-import unicodedata
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 from ramsa.files.numbers import STRING, Misfit, standardized, unique_keys
+from ramsa.files.text import folded
 from ramsa.outputs import SimulationFailed
 from ramsa.wording import shortened
 
@@ -15,18 +15,18 @@ _STRUCTURE = re.compile(rf"{STRING}|[:,\[]\s*\{{|[{{}}]")
 _KEY = re.compile(rf"({STRING})\s*:|{STRING}|([{{}}])")
 
 
-def last_object(text: str, names: Sequence[str]) -> dict[str, Any] | None:
+def last_object(text: str, names: Sequence[str], origin: str) -> dict[str, Any] | None:
     """The last object that has one of `names` or an "error". Other objects are log lines.
 
     If that one is broken it is a failure: an earlier one is likely to be a progress report.
     """
-    wanted = {_folded(name) for name in names}
+    wanted = {folded(name) for name in names}
     for start, end in reversed(list(_spans(text))):
         source = text[start:end]
         keys = set(_keys(source))
         if keys & wanted:
-            return _renamed(_parsed(source, text.count("\n", 0, start)), names)
-        if "error" in keys and _parsed(source, text.count("\n", 0, start)).get("error"):
+            return _renamed(_parsed(source, text.count("\n", 0, start), origin), names)
+        if "error" in keys and _parsed(source, text.count("\n", 0, start), origin).get("error"):
             raise SimulationFailed(f"The simulator reported: {shortened(source, 2000)}")
     return None
 
@@ -63,12 +63,12 @@ def _keys(source: str) -> Iterator[str]:
         depth += {"{": 1, "}": -1}.get(brace, 0)
         if key and depth == 1:
             try:
-                yield _folded(json.loads(key))
+                yield folded(json.loads(key))
             except ValueError:
                 continue
 
 
-def _parsed(source: str, lines_before: int) -> dict[str, Any]:
+def _parsed(source: str, lines_before: int, origin: str) -> dict[str, Any]:
     try:
         try:
             return dict(json.loads(source, object_pairs_hook=unique_keys))
@@ -79,18 +79,14 @@ def _parsed(source: str, lines_before: int) -> dict[str, Any]:
     except (ValueError, RecursionError) as error:
         cause, line = str(error), (isinstance(error, Misfit) and error.line) or 1
     came = shortened(source.strip(), 400)
-    raise SimulationFailed(f"Standard output, line {lines_before + line}: {cause} What came: {came}")
+    raise SimulationFailed(f"{origin}, line {lines_before + line}: {cause} What came: {came}")
 
 
 def _renamed(outputs: dict[str, Any], names: Sequence[str]) -> dict[str, Any]:
     """Match names that differ only in letter case or padding, as Fortran's do, if that is not ambiguous."""
     for name in names:
         if name not in outputs:
-            alike = [key for key in outputs if _folded(key) == _folded(name)]
-            if len(alike) == 1 and sum(_folded(other) == _folded(name) for other in names) == 1:
+            alike = [key for key in outputs if folded(key) == folded(name)]
+            if len(alike) == 1 and sum(folded(other) == folded(name) for other in names) == 1:
                 outputs[name] = outputs.pop(alike[0])
     return outputs
-
-
-def _folded(name: str) -> str:
-    return unicodedata.normalize("NFC", name).replace("\u00a0", " ").strip().casefold()

@@ -7,7 +7,7 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import IO
@@ -15,37 +15,37 @@ from typing import IO
 _BLOCK = 2**20
 _GRACE_SECONDS = 2.0
 
+Sift = Callable[[bytes, bytes, bytes], bytes]
+
 
 class Capture:
-    """Reads a pipe to its end, and keeps the last one or two megabytes in `tail`.
+    """Reads a pipe or a file to its end, and holds the last one or two megabytes in `tail`.
 
-    Of what it drops, `earlier` keeps the last stretch that held `marker`, so that a flood of log lines
-    after a result does not wash the result away.
+    So that a flood of log lines does not wash a result away, `kept` becomes `sift(kept, before, tail)`
+    whenever the first half of `tail` is about to be cut off. `before` is what the previous cut took.
     """
 
-    def __init__(self, pipe: IO[bytes] | None, marker: bytes = b"") -> None:
+    def __init__(self, pipe: IO[bytes] | None, sift: Sift | None = None) -> None:
         self.tail = bytearray()
-        self.earlier = b""
-        self.head = b""
-        self._marker = marker
+        self.kept = b""
+        self.cut = False
+        self._sift = sift
         self._thread = threading.Thread(target=self._read, args=(pipe,), name="ramsa-capture", daemon=True)
         self._thread.start()
 
-    def ended(self, timeout: float) -> bool:
+    def ended(self, timeout: float | None) -> bool:
         self._thread.join(timeout)
         return not self._thread.is_alive()
 
     def _read(self, pipe: IO[bytes]) -> None:
-        dropped = b""
+        before = b""
         with pipe:
             while chunk := os.read(pipe.fileno(), 65536):
                 self.tail += chunk
                 if len(self.tail) >= 2 * _BLOCK:
-                    # The margin catches an object that lies across the cut.
-                    if self._marker and self._marker in self.tail[: _BLOCK + _BLOCK // 2]:
-                        self.earlier = dropped + self.tail
-                    dropped = bytes(self.tail[:_BLOCK])
-                    self.head = self.head or dropped
+                    if self._sift:
+                        self.kept = self._sift(self.kept, before, bytes(self.tail))
+                    before, self.cut = bytes(self.tail[:_BLOCK]), True
                     del self.tail[:_BLOCK]
 
 
@@ -53,7 +53,7 @@ class Child:
     """It runs in a session of its own, so that Ctrl-C reaches only the worker, which then ends it."""
 
     def __init__(
-        self, command: Sequence[str], stdin: bytes, cwd: Path | None, env: Mapping[str, str], marker: bytes
+        self, command: Sequence[str], stdin: bytes, cwd: Path | None, env: Mapping[str, str], sift: Sift
     ) -> None:
         # A file, unlike a pipe, cannot block us if the program never reads it.
         with tempfile.TemporaryFile() as feed:
@@ -63,7 +63,7 @@ class Child:
             self._process = subprocess.Popen(
                 command, stdin=feed, stdout=pipe, stderr=pipe, cwd=cwd, env=env, start_new_session=True
             )
-        self.stdout = Capture(self._process.stdout, marker)
+        self.stdout = Capture(self._process.stdout, sift)
         self.stderr = Capture(self._process.stderr)
 
     def wait(self, timeout: float | None) -> int | None:

@@ -1,0 +1,51 @@
+"""The protocols in which values go by name. In both, the point comes as JSON on standard input."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from ramsa.files.text import decode
+from ramsa.outputs import SimulationFailed
+from ramsa.points import Point
+from ramsa.simulator.json_output import last_object
+from ramsa.simulator.process import Capture
+from ramsa.simulator.protocols.base import Call, Protocol, what_came
+from ramsa.simulator.text_output import last_lines, read_outputs
+from ramsa.wording import shortened
+
+
+class _Named(Protocol):
+    def call(self, point: Point, folder: Path, own_folder: bool) -> Call:
+        random = {"random": drawn} if (drawn := getattr(point, "random", {})) else {}
+        document = {"id": point.id, "x": point.x, **random, "epistemic": point.epistemic, "seed": point.seed}
+        return Call(stdin=json.dumps(document).encode() + b"\n")
+
+
+class Json(_Named):
+    def sift(self, kept: bytes, before: bytes, tail: bytes) -> bytes:
+        # The margin past the cut catches an object that lies across it.
+        has_result = f'"{self._names[0]}"'.encode() in tail[: len(tail) * 3 // 4]
+        return before + tail if has_result else kept
+
+    def read(self, output: Capture, source: str, point: Point) -> dict[str, Any]:
+        text, names = decode(bytes(output.tail)).text, self._names
+        outputs = last_object(text, names, source) or last_object(decode(output.kept).text, names, source)
+        if outputs is None:
+            example = shortened(json.dumps(dict.fromkeys(names, 1.5), ensure_ascii=False))
+            raise SimulationFailed(f"{source}: Expected a JSON object like {example}. {what_came(text)}")
+        return outputs
+
+
+class Text(_Named):
+    def sift(self, kept: bytes, before: bytes, tail: bytes) -> bytes:
+        whole_lines = _joined(kept, tail, cut=bool(before)).rpartition("\n")[0]
+        return "\n".join(last_lines(whole_lines, self._names)).encode()
+
+    def read(self, output: Capture, source: str, point: Point) -> dict[str, Any]:
+        return read_outputs(_joined(output.kept, bytes(output.tail), output.cut), self._names, source)
+
+
+def _joined(kept: bytes, tail: bytes, cut: bool) -> str:
+    """After a cut the first line is only the end of one, which could pass for another output's."""
+    text = decode(tail).text
+    return kept.decode() + "\n" + (text.partition("\n")[2] if cut else text)

@@ -39,17 +39,20 @@ class _Log:
         self._epistemic = np.empty((task.budget, len(task.epistemic)))
         self._streams = np.empty(task.budget, dtype=np.int64)
         self._outputs = np.empty((task.budget, len(task.risks)))
+        self._drawn = np.empty((task.budget, task.inputs.dimension if task.inputs else 0))
+        self._purposes = np.empty(task.budget, dtype="U8")
 
-    def add(self, x: Array, proposal: Proposal, outputs: Array) -> None:
+    def add(self, x: Array, proposal: Proposal, outputs: Array, drawn: Array) -> None:
         points = len(x)
         rows = slice(self.count, self.count + points)
-        self._x[rows], self._outputs[rows] = x, outputs
+        self._x[rows], self._outputs[rows], self._drawn[rows] = x, outputs, drawn
         self._epistemic[rows], self._streams[rows] = proposal.epistemic[:points], proposal.streams[:points]
+        self._purposes[rows] = proposal.purpose
         self.count += points
 
     def latest(self, count: int) -> Observations:
-        rows = slice(max(0, self.count - count), self.count)
-        return Observations(self._x[rows], self._epistemic[rows], self._streams[rows], self._outputs[rows])
+        everything = self._x, self._epistemic, self._streams, self._outputs, self._drawn, self._purposes
+        return Observations(*everything).only(slice(max(0, self.count - count), self.count))
 
 
 def drive(
@@ -70,11 +73,22 @@ def drive(
     columns = [problem.output_names.index(name) for name in definition.output_names]
     chance = np.random.default_rng((seed, 0, 1))  # apart from every pair's generator
 
-    def evaluate(x: Array, epistemic: Array, stream: int) -> Array:
+    def draw(x: Array, proposal: Proposal) -> Array:
+        if (inputs := form.task.inputs) is None:
+            return np.empty((len(x), 0))
+        normals = proposal.normals
+        if normals is None:
+            normals = np.array([inputs.draw(seeds[stream]) for stream in proposal.streams])
+        return np.array(list(map(inputs.realize, form.to_unit(x), proposal.epistemic, normals)))
+
+    def evaluate(x: Array, epistemic: Array, stream: int, declared: Array) -> Array:
         if fails is not None and fails(x, chance):
             return np.full(len(columns), np.nan)
         rng = np.random.Generator(np.random.PCG64(seeds[stream]))
-        outputs = problem.sample(x, rng, 1, epistemic)[0, columns]
+        if len(declared):
+            outputs = np.array(problem.model.solve(x, declared, rng, None, *epistemic), dtype=float)[columns]
+        else:
+            outputs = problem.sample(x, rng, 1, epistemic)[0, columns]
         return outputs if np.isfinite(outputs).all() else np.full(len(columns), np.nan)
 
     state, drawn = method.start(), 0
@@ -92,9 +106,10 @@ def drive(
             break
         number, proposal = flying.pop(int(chance.integers(len(flying))) if in_flight > 1 else 0)
         x = form.from_unit(proposal.x[: budget - 2 * number])
-        outputs = np.array(list(map(evaluate, x, proposal.epistemic, proposal.streams)))
+        declared = draw(x, proposal)
+        outputs = np.array(list(map(evaluate, x, proposal.epistemic, proposal.streams, declared)))
         losses = form.losses(outputs)
-        log.add(form.to_unit(x), proposal, losses)
+        log.add(form.to_unit(x), proposal, losses, declared)
         if len(x) == 2:
             state = method.observe(state, proposal.memo, losses)
     report = method.report(state, log.latest(method.report_window))

@@ -85,7 +85,7 @@ def _differences(place: str, old: Any, new: Any) -> Iterator[str]:
     if isinstance(old, dict) and isinstance(new, dict):
         for key in old | new:
             yield from _differences(f"{place}.{key}".lstrip("."), old.get(key), new.get(key))
-    elif place in ("variables", "constraints", "epistemic"):
+    elif place in ("variables", "random", "constraints", "epistemic") and old and new:
         old_names, new_names = ([item["name"] for item in items] for items in (old, new))
         if old_names != new_names:
             yield f"{place}: were {_shown(old_names)}, now {_shown(new_names)}"

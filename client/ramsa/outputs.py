@@ -22,7 +22,8 @@ class SimulationFailed(Exception):
 
 def output_names(problem: Mapping[str, Any]) -> list[str]:
     """The outputs that a simulator must give, each once: the objective, then the constraints."""
-    return list(dict.fromkeys(item["name"] for item in (problem["objective"], *problem["constraints"])))
+    outputs = problem.get("objective"), *problem["constraints"]
+    return list(dict.fromkeys(item["name"] for item in outputs if item))
 
 
 def evaluate(simulate: Simulator, point: Point, names: Sequence[str]) -> Document:

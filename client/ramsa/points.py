@@ -1,7 +1,7 @@
 """The work that a session hands out, and how far it has come."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any, Literal, Self
 
@@ -11,16 +11,26 @@ Outcome = Literal["accepted", "duplicate", "superseded"]
 
 @dataclass(frozen=True, slots=True)
 class Point:
-    """One simulation to run: a design `x`, values for the `epistemic` parameters, and a `seed`."""
+    """One simulation to run.
+
+    Attributes:
+        id: What to name when telling the result.
+        x: The variables: whole numbers for integers, listed values as listed, and as built if they scatter.
+        epistemic: A value for each epistemic parameter.
+        seed: For any random numbers of the simulator's own.
+        random: A value for each declared random input.
+    """
 
     id: str
-    x: dict[str, float]
+    x: dict[str, Any]
     epistemic: dict[str, float]
     seed: int
+    random: dict[str, float] = field(default_factory=dict)
 
     @classmethod
     def from_dict(cls, document: Mapping[str, Any]) -> Self:
-        return cls(document["id"], document["x"], document["epistemic"], document["seed"])
+        random = document.get("random", {})
+        return cls(document["id"], document["x"], document["epistemic"], document["seed"], random)
 
 
 @dataclass(frozen=True, slots=True)

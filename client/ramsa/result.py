@@ -63,7 +63,7 @@ class Result:
     def from_dict(cls, document: dict[str, Any]) -> Self:
         plain = ("status", "evaluations", "x", "verdict", "summary", "verification", "notes")
         return cls(
-            objective=ObjectiveResult.from_dict(document["objective"]),
+            objective=document["objective"] and ObjectiveResult.from_dict(document["objective"]),
             constraints=[ConstraintResult.from_dict(item) for item in document["constraints"]],
             _document=document,
             **{key: document[key] for key in plain},

@@ -7,10 +7,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from ramsa_server.problems import PROBLEMS, BuiltinProblem, norm
+from ramsa_server.problems import DECLARED, PROBLEMS, BuiltinProblem, norm
 from ramsa_server.problems.builtin import variables
 from ramsa_server.problems.paper import TRUNCATED
 from ramsa_server.schema.problem import Problem
+from ramsa_server.sessions.standard_form import StandardForm
 
 
 @pytest.mark.parametrize(
@@ -42,15 +43,27 @@ def test_the_best_design_reaches_the_optimum_at_about_the_level(name):
 @pytest.mark.parametrize("problem", [*PROBLEMS.values(), *TRUNCATED.values()], ids=lambda item: item.name)
 def test_one_evaluation_is_repeatable_and_distributed_as_many(problem):
     stated = Problem.model_validate(problem.definition(method=problem.paper_method or {"name": "ramsa"}))
-    x = {variable.name: variable.start for variable in stated.variables}
+    designs = StandardForm(stated).designs
+    x = designs.named(designs.start.tolist())
     epistemic = dict.fromkeys([parameter.name for parameter in stated.epistemic], 0.192)
     points = [SimpleNamespace(x=x, epistemic=epistemic, seed=seed) for seed in range(1, 301)]
     singly = [problem.simulate(point) for point in points]
     assert list(singly[0]) == stated.output_names
     assert singly[0] == pickle.loads(pickle.dumps(problem.simulate))(points[0]) != singly[1]
-    together = problem.sample(list(x.values()), np.random.default_rng(0), 5000, list(epistemic.values()))
+    together = problem.sample(designs.start, np.random.default_rng(0), 5000, list(epistemic.values()))
     difference = np.mean([list(outputs.values()) for outputs in singly], axis=0) - together.mean(axis=0)
     assert (np.abs(difference) <= 0.3 * together.std(axis=0) + 1e-9).all()
+
+
+@pytest.mark.parametrize("name", DECLARED)
+def test_a_declared_form_has_the_outputs_of_the_hidden_one(name):
+    case = [0.192] * len(PROBLEMS[name].epistemic)
+    hidden, declared = (
+        problem.sample(problem.best, np.random.default_rng(seed), 4000, case)
+        for seed, problem in enumerate((PROBLEMS[name], DECLARED[name]))
+    )
+    for first, second in zip(hidden.T, declared.T, strict=True):
+        assert stats.ks_2samp(first.round(11), second.round(11)).pvalue > 1e-4
 
 
 @pytest.mark.parametrize("problem", TRUNCATED.values(), ids=TRUNCATED)

@@ -6,14 +6,18 @@ import numpy as np
 import pytest
 
 from benchmarks.driver import drive
-from ramsa_server.problems import PROBLEMS
+from ramsa_server.problems import DECLARED, PROBLEMS
 from ramsa_server.sessions.service import Service
 
 
 @pytest.mark.parametrize("method", ["ramsa", "trust-region"])
-@pytest.mark.parametrize(("name", "budget"), [("portfolio", 201), ("side-impact-interval", 120)])
-def test_the_driver_gives_the_services_design(name, budget, method):
-    problem, stated = PROBLEMS[name], {"budget": budget, "method": {"name": method}}
+@pytest.mark.parametrize(
+    ("problem", "budget"),
+    [(PROBLEMS["portfolio"], 201), (PROBLEMS["side-impact-interval"], 120), (DECLARED["steel-column"], 60)],
+    ids=["portfolio", "epistemic", "declared"],
+)
+def test_the_driver_gives_the_services_design(problem, budget, method):
+    stated = {"budget": budget, "method": {"name": method}}
     with Service.open(None) as service:
         session = service.create(problem.definition(seed=5, **stated))["id"]
         reply = service.ask(session)

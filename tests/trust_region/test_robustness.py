@@ -69,7 +69,8 @@ def search(task, simulate, seed, pairs_at_once=1):
                 column.append(rows)
         evaluations = 2 * len(columns[0])
         if window := method.refit_window(state, evaluations):
-            recent = Observations(*(np.concatenate(column)[-window:] for column in columns))
+            told = [np.concatenate(column)[-window:] for column in columns]
+            recent = Observations(*told, np.empty((len(told[0]), 0)), np.full(len(told[0]), "search"))
             state = method.refit(state, recent, evaluations)
             state = method.load(json.loads(json.dumps(method.dump(state), allow_nan=False)))
             assert method.refit_window(state, evaluations) == 0

@@ -1,16 +1,21 @@
 """What a method is given and what it must provide.
 
-Methods see every problem in one standard form. The free variables fill the unit box. Column 0 of the
-outputs is a loss to minimize, and column j is constraint j, which is met when it is at most 0. Outputs
-are only negated and shifted, so they keep the user's scale, which may be anything up to OUTPUT_CAP.
+Methods see every problem in one standard form. The free variables fill the unit box, of which the task's
+`space` says what is allowed. Column 0 of the outputs is a loss to minimize. Each further column is one limit,
+which is met when it is at most 0, so a band has two. Outputs are only negated and shifted, so they keep the
+user's scale, which may be anything up to OUTPUT_CAP.
 """
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal, Protocol, TypeVar
+from functools import cached_property
+from typing import Any, Literal, Protocol, Self, TypeVar, runtime_checkable
 
 import numpy as np
 from numpy.typing import NDArray
+
+from ramsa_server.methods.inputs import InputModel
+from ramsa_server.methods.space import DesignSpace
 
 Array = NDArray[np.float64]
 Document = dict[str, Any]
@@ -41,6 +46,18 @@ class Risk:
 
 
 @dataclass(frozen=True)
+class Group:
+    """Limits that must all hold in the same run with probability `level`: a user's group, or a band.
+
+    Each member's own risk is a probability at that level, which is necessary but not enough.
+    """
+
+    name: str
+    columns: tuple[int, ...]
+    level: float
+
+
+@dataclass(frozen=True)
 class Epistemic:
     """An input known only to lie in an interval or, if `values` is given, in that set. User's units."""
 
@@ -51,39 +68,67 @@ class Epistemic:
 
 @dataclass(frozen=True)
 class Task:
-    """A problem in standard form. The budget may be raised between any two calls."""
+    """A problem in standard form. `budget` and `imported` may be raised between any two calls."""
 
-    start: Array
-    risks: tuple[Risk, ...]  # the objective, then the constraints
+    start: Array  # an allowed design
+    risks: tuple[Risk, ...]  # the objective, then each limit
     budget: int
     epistemic: tuple[Epistemic, ...] = ()
     common_seeds: bool = False
     verification_samples: int | None = None
     verification_confidence: float = 0.95
+    groups: tuple[Group, ...] = ()
+    has_objective: bool = True  # if not, column 0 is always 0, and the safest design is wanted
+    allowed: DesignSpace | None = None  # None for the whole unit box; read it as `space`
+    inputs: InputModel | None = None  # the random inputs that the server draws, if any are declared
+    imported: int = 0  # earlier results, which come among the observations and cost no budget
+
+    @cached_property
+    def space(self) -> DesignSpace:
+        return self.allowed or DesignSpace.unit_box(len(self.start))
+
+    @cached_property
+    def judged_risks(self) -> tuple[Risk, ...]:
+        """The risks, and then each group as a probability. These match the columns of `with_groups`."""
+        return (*self.risks, *(Risk(group.name, "probability", group.level) for group in self.groups))
+
+    def with_groups(self, outputs: Array) -> Array:
+        """One more column for each group, which is at most 0 just when all its members are."""
+        worst = [outputs[..., group.columns].max(axis=-1, keepdims=True) for group in self.groups]
+        return np.concatenate([outputs, *worst], axis=-1) if worst else outputs
 
 
 @dataclass(frozen=True)
 class Proposal:
-    """A pair of points to simulate."""
+    """A pair of points to simulate. A design that is not allowed is moved to the nearest that is."""
 
     x: Array  # (2, variables)
     epistemic: Array  # (2, parameters)
     # Equal streams get equal seeds. Pair k has (2k, 2k + 1) to itself; sharing needs `common_seeds`.
     streams: tuple[int, int]
     memo: Document = field(default_factory=dict)  # stored with the pair, and handed back to `observe`
+    # (2, inputs.dimension): chosen standard normals for the declared inputs. By default each seed draws them.
+    normals: Array | None = None
+    purpose: Literal["search", "far"] = "search"  # a far point explores the whole space
 
 
 @dataclass(frozen=True)
 class Observations:
     """Evaluations, oldest first. A point that failed for good has a row of NaN outputs."""
 
-    x: Array  # (count, variables); it has been through the user's units, so it may be off by rounding
+    # (count, variables): nominal, and off by rounding. An imported design need not be an allowed one.
+    x: Array
     epistemic: Array  # (count, parameters)
     streams: NDArray[np.int64]  # (count,)
-    outputs: Array  # (count, 1 + constraints)
+    outputs: Array  # (count, risks)
+    drawn: Array  # (count, inputs.dimension): the declared inputs as simulated, in the user's units
+    purposes: NDArray[np.str_]  # (count,): "search", "far" or "imported"
 
     def __len__(self) -> int:
         return len(self.x)
+
+    def only(self, rows: NDArray[np.bool_] | NDArray[np.intp] | slice) -> Self:
+        return type(self)(*(values[rows] for values in vars(self).values()))
 
 
 @dataclass(frozen=True)
@@ -102,12 +147,27 @@ class Estimate:
 class Report:
     """The design that a method would answer with now."""
 
-    x: Array
+    x: Array  # an allowed design
     estimates: tuple[Estimate, ...]  # one for each risk, with 95% intervals
-    binding: tuple[bool, ...] = ()  # for each constraint, whether it holds the design back; () if unknown
+    binding: tuple[bool, ...] = ()  # for each limit, whether it holds the design back; () if unknown
     worst: Array | None = None  # (risks, parameters): the worst epistemic values of each, if known
     notes: tuple[str, ...] = ()  # whole sentences for the user
     trace: Mapping[str, list[float]] = field(default_factory=dict)  # the method's own series, for history
+    groups: tuple[Estimate, ...] = ()  # for each group, the chance that all its limits hold; () if unknown
+    settled: bool | None = None  # whether the search has stopped improving, if the method can tell
+    # For each limit, or () if unknown. All are in standard form.
+    quantiles: tuple[float | None, ...] = ()  # the loss that it stays under, at its level
+    prices: tuple[float | None, ...] = ()  # the rise in the objective for each unit added to its loss
+    importances: tuple[Array | None, ...] = ()  # (inputs.dimension,): each input's share in its failures
+
+
+@dataclass(frozen=True)
+class TradeOff:
+    """The best objective that the models promise if every probability or CVaR were held at `level`."""
+
+    level: float
+    objective: Estimate
+    x: Array
 
 
 State = TypeVar("State")
@@ -133,7 +193,10 @@ class Method(Protocol[State]):
         """Take a finished pair's (2, risks) outputs. Returning `state` itself skips a write."""
 
     def refit_window(self, state: State, evaluations: int) -> int:
-        """How many of the latest evaluations a refit wants now, or 0 if none is due."""
+        """The most evaluations, the latest, that a refit wants now, or 0 if none is due.
+
+        `evaluations` counts those of the budget. Imported ones are given too, as far as the window reaches.
+        """
 
     def refit(self, state: State, recent: Observations, evaluations: int) -> State:
         """Learn from `recent`. Afterwards no refit is due at this count of evaluations."""
@@ -147,3 +210,27 @@ class Method(Protocol[State]):
 
     def describe(self, state: State) -> Document:
         """The state as users see it."""
+
+
+@runtime_checkable
+class Modelling(Protocol):
+    """A method whose models can answer further questions at no cost in evaluations."""
+
+    model_window: int
+    """How many of the latest evaluations those answers want."""
+
+    def tradeoff(self, state: Any, recent: Observations) -> list[TradeOff]:
+        """By rising level, and only as far as the evaluations support it."""
+
+
+@runtime_checkable
+class Foreseeing(Protocol):
+    """A method that models the simulator as a function of the declared inputs."""
+
+    model_window: int
+
+    def foresee(self, state: Any, recent: Observations, x: Array) -> Document | None:
+        """A model for the design `x` that never changes again, or None if there is none worth having."""
+
+    def foreseen(self, model: Document, x: Array, epistemic: Array, normals: Array) -> Array:
+        """(count, risks): that model's losses at one design and case, for each row of standard normals."""

@@ -17,7 +17,8 @@ Size = int | None
 Model = Callable[..., Sequence[Any]]
 """`model(x, rng, size, *epistemic values)` gives each output, the objective first, as `size` draws.
 
-An output without noise may be one number. A model must be picklable.
+In `x`, text stands as its place in the list. An output without noise may be one number.
+A model must be picklable.
 """
 
 DEFAULT_BUDGET = 5000
@@ -27,7 +28,7 @@ class PointLike(Protocol):
     """What `simulate` reads of a point."""
 
     @property
-    def x(self) -> Mapping[str, float]: ...
+    def x(self) -> Mapping[str, Any]: ...
     @property
     def epistemic(self) -> Mapping[str, float]: ...
     @property
@@ -40,8 +41,9 @@ class Truth:
 
     objective: float
     reliabilities: tuple[float, ...]  # the chance of keeping each limit, whatever the constraint's risk
-    met: tuple[bool, ...]  # each constraint, under its own risk
+    met: tuple[bool, ...]  # each constraint, under its own risk and with its group
     gap: float  # how much worse than the optimum, as a fraction of its size
+    groups: Mapping[str, float] = field(default_factory=dict)  # the chance of keeping all of a group's limits
 
     @property
     def feasible(self) -> bool:
@@ -72,17 +74,18 @@ class BuiltinProblem:
     model: Model
     optimum: float
     variables: Sequence[Document]
-    objective: Document
+    objective: Document | None
     constraints: Sequence[Document] = ()
     epistemic: Sequence[Document] = ()
     cvar_optimum: float | None = None  # with every constraint under CVaR 0.99 instead
     best: tuple[float, ...] | None = None  # where `optimum` is reached, to a few digits
     reference: tuple[float, ...] | None = None  # the published design that the paper compares with
     paper_method: Document | None = None  # the `method` table with the paper's settings
+    rules: Sequence[str] = ()
     output_names: tuple[str, ...] = field(init=False)
 
     def __post_init__(self) -> None:
-        names = dict.fromkeys(item["name"] for item in (self.objective, *self.constraints))
+        names = dict.fromkeys(item["name"] for item in (self.objective, *self.constraints) if item)
         object.__setattr__(self, "output_names", tuple(names))
 
     def definition(self, **overrides: Any) -> Document:
@@ -90,16 +93,23 @@ class BuiltinProblem:
         document = {
             "name": self.name,
             "variables": list(self.variables),
-            "objective": self.objective,
+            **({"rules": list(self.rules)} if self.rules else {}),
+            **({"objective": self.objective} if self.objective else {}),
             "constraints": list(self.constraints),
             **({"epistemic": list(self.epistemic)} if self.epistemic else {}),
             "budget": DEFAULT_BUDGET,
         }
         return copy.deepcopy(document | overrides)
 
+    def _design(self, x: Mapping[str, Any]) -> Array:
+        values = ((x[item["name"]], item) for item in self.variables)
+        return np.array(
+            [item["values"].index(at) if isinstance(at, str) else at for at, item in values], float
+        )
+
     def simulate(self, point: PointLike) -> dict[str, float]:
         """One evaluation, which depends on the point alone."""
-        x = np.array([point.x[item["name"]] for item in self.variables])
+        x = self._design(point.x)
         epistemic = [point.epistemic[item["name"]] for item in self.epistemic]
         outputs = self.model(x, np.random.Generator(np.random.PCG64(point.seed)), None, *epistemic)
         return dict(zip(self.output_names, map(float, outputs), strict=True))
@@ -118,7 +128,7 @@ class BuiltinProblem:
 
     def judge(
         self,
-        x: Mapping[str, float] | Sequence[float] | Array,
+        x: Mapping[str, Any] | Sequence[float] | Array,
         samples: int = 100_000,
         seed: int = 0,
         definition: Document | None = None,
@@ -131,28 +141,39 @@ class BuiltinProblem:
         are by default all combinations of the sets' values and the intervals' ends.
         """
         problem = Problem.model_validate(definition or self.definition())
-        design = np.array([x[item["name"]] for item in self.variables] if isinstance(x, Mapping) else x)
+        design = self._design(x) if isinstance(x, Mapping) else np.array(x)
         if cases is None:
             ends = (item.values or (item.lower or 0.0, item.upper or 0.0) for item in problem.epistemic)
             cases = list(itertools.product(*ends))
-        sign = -1.0 if problem.objective.goal == "maximize" else 1.0
-        loss = -np.inf
-        reliabilities = np.ones(len(problem.constraints))
-        met = np.ones(len(problem.constraints), dtype=bool)
+        objective, constraints = problem.objective, problem.constraints
+        sign = -1.0 if objective and objective.goal == "maximize" else 1.0
+        loss = -np.inf if objective else 0.0
+        reliabilities, met = np.ones(len(constraints)), np.ones(len(constraints), dtype=bool)
+        groups = {item.group: 1.0 for item in constraints if item.group}
         for case in cases:
             # The seed is a pair, so these draws are not those of any point's seed.
             drawn = self.sample(design, np.random.default_rng((seed, 1)), samples, case)
             outputs = dict(zip(self.output_names, drawn.T, strict=True))
-            loss = max(loss, _risk(problem.objective, sign * outputs[problem.objective.name]))
-            for index, item in enumerate(problem.constraints):
-                excess = (outputs[item.name] - item.limit) * (-1 if item.upper is None else 1)
-                kept = float(np.mean(excess <= 0))
-                reliabilities[index] = min(reliabilities[index], kept)
-                is_chance = item.risk == "probability"
-                met[index] &= kept >= (item.level or 0.0) if is_chance else _risk(item, excess) <= 0
+            if objective:
+                loss = max(loss, _risk(objective, sign * outputs[objective.name]))
+            together = {group: np.ones(samples, dtype=bool) for group in groups}
+            for index, item in enumerate(constraints):
+                excesses = [side * (outputs[item.name] - limit) for limit, side in item.sides]
+                kept = np.max(excesses, axis=0) <= 0
+                reliabilities[index] = min(reliabilities[index], kept.mean())
+                if item.group:
+                    together[item.group] &= kept
+                elif item.risk != "probability":
+                    met[index] &= all(_risk(item, excess) <= 0 for excess in excesses)
+            groups = {group: min(groups[group], float(kept.mean())) for group, kept in together.items()}
+        for index, item in enumerate(constraints):
+            if item.risk == "probability":
+                met[index] = (groups[item.group] if item.group else reliabilities[index]) >= (
+                    item.level or 0.0
+                )
         best = self.optimum if optimum is None else optimum
         gap = (loss - sign * best) / (abs(best) or 1.0)
-        return Truth(sign * loss, tuple(reliabilities.tolist()), tuple(met.tolist()), gap)
+        return Truth(sign * loss, tuple(reliabilities.tolist()), tuple(met.tolist()), gap, groups)
 
 
 def _risk(output: Objective | Constraint, losses: Array) -> float:

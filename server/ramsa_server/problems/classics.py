@@ -1,6 +1,8 @@
 """Three problems from elsewhere, each hard in a way that the paper's are not."""
 
+import itertools
 import math
+import operator
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,18 +11,22 @@ from scipy.special import chdtri
 
 from ramsa_server.methods.interface import Array
 from ramsa_server.problems.builtin import BuiltinProblem, Size, at_most_zero, variables
+from ramsa_server.problems.declared import DeclaredProblem
 from ramsa_server.problems.noise import normals
 
 
+def _column(built: Any, random: Any) -> Sequence[Any]:
+    (breadth, depth), (force, moment, strength) = built, random
+    capacity = breadth * depth * strength
+    return breadth * depth, 4 * moment / (capacity * depth) + (force / capacity) ** 2 - 1
+
+
 def _short_column(x: Array, rng: np.random.Generator, size: Size) -> Sequence[Any]:
-    breadth, depth = x
     first, second, third = normals(rng, size, (0, 0, 0), (1, 1, 1))
-    force = 500 + 100 * first
     moment = 2000 + 400 * (0.5 * first + math.sqrt(0.75) * second)  # correlated with the force, at 0.5
     log_variance = math.log1p((0.5 / 5) ** 2)
     strength = 5 * np.exp(math.sqrt(log_variance) * third - log_variance / 2)
-    capacity = breadth * depth * strength
-    return breadth * depth, 4 * moment / (capacity * depth) + (force / capacity) ** 2 - 1
+    return _column(x, (500 + 100 * first, moment, strength))
 
 
 SHORT_COLUMN = BuiltinProblem(
@@ -44,12 +50,15 @@ _COVARIANCE = np.array(
 _FACTOR = np.linalg.cholesky(_COVARIANCE)
 
 
+def _holdings(built: Any, returns: Any) -> Sequence[Any]:
+    large_caps, small_caps = built
+    shares = large_caps, 1 - large_caps - small_caps, small_caps
+    gain, expected = (sum(map(operator.mul, shares, rates)) for rates in (returns, _MEAN_RETURNS))
+    return -gain, expected, shares[1]
+
+
 def _portfolio(x: Array, rng: np.random.Generator, size: Size) -> Sequence[Any]:
-    large_caps, small_caps = x
-    bonds = 1 - large_caps - small_caps
-    shares = np.array([large_caps, bonds, small_caps])
-    expected = shares @ _MEAN_RETURNS
-    return -(expected + shares @ _FACTOR @ normals(rng, size, (0, 0, 0), (1, 1, 1))), expected, bonds
+    return _holdings(x, ((_FACTOR @ normals(rng, size, (0, 0, 0), (1, 1, 1))).T + _MEAN_RETURNS).T)
 
 
 PORTFOLIO = BuiltinProblem(
@@ -90,3 +99,46 @@ def norm(dimension: int) -> BuiltinProblem:
         optimum=-dimension * best,
         best=(best,) * dimension,
     )
+
+
+def _norms(built: Any, random: Any) -> Sequence[Any]:
+    rows = (random[row * len(built) : (row + 1) * len(built)] for row in range(_NORM_ROWS))
+    squares = [sum((weight * size) ** 2 for weight, size in zip(row, built, strict=True)) for row in rows]
+    return -sum(built), np.max(squares, axis=0) - 100
+
+
+def _normal(name: str, mean: float, sd: float) -> dict[str, Any]:
+    return {"name": name, "distribution": "normal", "mean": float(mean), "sd": float(sd)}
+
+
+_RETURNS = ("large_cap_return", "bond_return", "small_cap_return")
+_RISKS = np.sqrt(_COVARIANCE.diagonal())
+
+HIDDEN = (SHORT_COLUMN, PORTFOLIO, norm(20))
+DECLARED = (
+    DeclaredProblem.of(
+        SHORT_COLUMN,
+        _column,
+        random=[
+            _normal("force", 500, 100),
+            _normal("moment", 2000, 400),
+            {"name": "strength", "distribution": "lognormal", "mean": 5, "sd": 0.5},
+        ],
+        correlations=[{"between": ["force", "moment"], "value": 0.5}],
+    ),
+    DeclaredProblem.of(
+        PORTFOLIO,
+        _holdings,
+        random=list(map(_normal, _RETURNS, _MEAN_RETURNS, _RISKS)),
+        correlations=[
+            {
+                "between": [_RETURNS[i], _RETURNS[j]],
+                "value": float(_COVARIANCE[i, j] / (_RISKS[i] * _RISKS[j])),
+            }
+            for i, j in itertools.combinations(range(3), 2)
+        ],
+    ),
+    DeclaredProblem.of(
+        norm(20), _norms, random=[_normal(f"w{at + 1}", 0, 1) for at in range(20 * _NORM_ROWS)]
+    ),
+)

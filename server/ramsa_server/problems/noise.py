@@ -1,14 +1,15 @@
 """Draws that unpack into one quantity a row, for one evaluation or for many."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from ramsa_server.methods.interface import Array
-from ramsa_server.problems.builtin import Model, Size
+from ramsa_server.problems.builtin import Size
+from ramsa_server.problems.declared import Solver
 
 
 def _shape(size: Size, quantities: int) -> tuple[int, ...]:
@@ -24,15 +25,20 @@ def normals(
 
 @dataclass(frozen=True)
 class Manufactured:
-    """The model of a structure that is not built exactly as drawn."""
+    """The model of a structure that is not built exactly as drawn, under some normal random quantities."""
 
-    structure: Model
+    structure: Solver
     kind: Literal["normal", "relative", "uniform"]  # `relative` is normal, in proportion to the design
     spread: tuple[float, ...]  # a standard deviation, or a uniform's half-width
+    random: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # each one's mean and sd
     box: tuple[Sequence[float], Sequence[float]] | None = None  # truncates the noise to these bounds
 
     def __call__(self, x: Array, rng: np.random.Generator, size: Size, *epistemic: float) -> Sequence[Any]:
-        return self.structure(self.build(x, rng, size), rng, size, *epistemic)
+        """Epistemic values are the means of the first random quantities."""
+        built = self.build(x, rng, size)
+        means, deviations = ([moments[index] for moments in self.random.values()] for index in (0, 1))
+        means[: len(epistemic)] = epistemic
+        return self.structure(built, normals(rng, size, means, deviations))
 
     def build(self, x: Array, rng: np.random.Generator, size: Size) -> Array:
         """The dimensions as built."""

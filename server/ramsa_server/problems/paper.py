@@ -6,6 +6,7 @@ from typing import cast
 from ramsa_server.methods.interface import Document
 from ramsa_server.problems import structures
 from ramsa_server.problems.builtin import BuiltinProblem, at_most_zero, variables
+from ramsa_server.problems.declared import DeclaredProblem
 from ramsa_server.problems.noise import Manufactured
 
 
@@ -26,7 +27,19 @@ def _numbered(count: int) -> list[Document]:
 
 STEEL_COLUMN = BuiltinProblem(
     name="steel-column",
-    model=Manufactured(structures.steel_column, "relative", (0.1, 0.1, 0.1)),
+    model=Manufactured(
+        structures.steel_column,
+        "relative",
+        (0.1, 0.1, 0.1),
+        {
+            "strength": (400, 40),
+            "dead_load": (5e5, 5e4),
+            "live_load": (6e5, 6e4),
+            "other_load": (6e5, 6e4),
+            "crookedness": (30, 3),
+            "modulus": (21000, 2100),
+        },
+    ),
     variables=variables((200, 10, 100), (400, 30, 500), (200, 10.5, 100), ("breadth", "thickness", "height")),
     objective={"name": "cost"},
     constraints=at_most_zero("overstress"),
@@ -57,7 +70,17 @@ WELDED_BEAM = BuiltinProblem(
 
 SIDE_IMPACT = BuiltinProblem(
     name="side-impact",
-    model=Manufactured(structures.side_impact, "normal", (0.03, 0.03, 0.03, 0.03, 0.05, 0.03, 0.03)),
+    model=Manufactured(
+        structures.side_impact,
+        "normal",
+        (0.03, 0.03, 0.03, 0.03, 0.05, 0.03, 0.03),
+        {
+            "pillar": (0.345, 0.006),
+            "floor": (0.345, 0.006),
+            "barrier_height": (0, 10),
+            "impact_position": (0, 10),
+        },
+    ),
     variables=variables(
         (0.5, 0.45, 0.5, 0.5, 0.875, 0.4, 0.4), (1.5, 1.35, 1.5, 1.5, 2.625, 1.2, 1.2), (1, 1, 1, 1, 2, 1, 1)
     ),
@@ -101,6 +124,27 @@ def _uncertain_materials(name: str, known: Document) -> BuiltinProblem:
 
 SIDE_IMPACT_POINTS = _uncertain_materials("side-impact-points", {"values": [0.192, 0.345]})
 SIDE_IMPACT_INTERVAL = _uncertain_materials("side-impact-interval", {"lower": 0.192, "upper": 0.345})
+
+
+def _declared(problem: BuiltinProblem) -> DeclaredProblem:
+    model = cast(Manufactured, problem.model)
+    key = "half_width" if model.kind == "uniform" else "sd"
+    kind: Document = {"relative": True} if model.kind == "relative" else {"distribution": model.kind}
+    random: list[Document] = [
+        {"name": name, "distribution": "normal", "mean": mean, "sd": sd}
+        for name, (mean, sd) in model.random.items()
+    ]
+    for item, parameter in zip(random, problem.epistemic, strict=False):
+        item["mean"] = parameter["name"]
+    scattered = [
+        item | {"scatter": {key: spread, **kind}}
+        for item, spread in zip(problem.variables, model.spread, strict=True)
+    ]
+    return DeclaredProblem.of(problem, model.structure, variables=scattered, random=random)
+
+
+HIDDEN = (STEEL_COLUMN, WELDED_BEAM, SIDE_IMPACT, SPEED_REDUCER, SIDE_IMPACT_POINTS, SIDE_IMPACT_INTERVAL)
+DECLARED = tuple(map(_declared, HIDDEN))
 
 
 def _truncated(problem: BuiltinProblem, beta1: float, s2: float, s4: float) -> BuiltinProblem:

@@ -1,29 +1,27 @@
-"""The limit states of the paper's four structures (its appendix B), in terms of the dimensions as built."""
+"""The limit states of the paper's four structures (its appendix B), in terms of the dimensions as built.
+
+Each takes those dimensions, the values of its random quantities and any epistemic values.
+"""
 
 import math
 from typing import Any
 
 import numpy as np
 
-from ramsa_server.problems.builtin import Size
-from ramsa_server.problems.noise import normals
-
 Outputs = tuple[Any, ...]
 
 
-def steel_column(built: Any, rng: np.random.Generator, size: Size) -> Outputs:
+def steel_column(built: Any, random: Any) -> Outputs:
     """Cost, and the stress in a slender column less its yield stress."""
     breadth, thickness, height = built
-    strength, dead, live, other, deflection, modulus = normals(
-        rng, size, (400, 5e5, 6e5, 6e5, 30, 21000), (40, 5e4, 6e4, 6e4, 3, 2100)
-    )
+    strength, dead, live, other, deflection, modulus = random
     flange, load = breadth * thickness, dead + live + other
     buckling = math.pi**2 * modulus * flange * height**2 / 2 / 7500**2
     stress = load * (1 / (2 * flange) + deflection * buckling / (flange * height * (buckling - load)))
     return flange + 5 * height, stress - strength
 
 
-def welded_beam(built: Any, rng: np.random.Generator, size: Size) -> Outputs:
+def welded_beam(built: Any, random: Any) -> Outputs:
     """Cost; then shear, bending, weld against bar, deflection and buckling, each relative to its limit."""
     weld, length, height, width = built
     span, load, young, rigidity = 355.6, 2.6688e4, 2.0685e5, 8.274e4
@@ -43,12 +41,10 @@ def welded_beam(built: Any, rng: np.random.Generator, size: Size) -> Outputs:
     )
 
 
-def side_impact(
-    built: Any, rng: np.random.Generator, size: Size, pillar: float = 0.345, floor: float = 0.345
-) -> Outputs:
-    """A car's weight, and ten measures of a crash. `pillar` and `floor` are two materials' means."""
+def side_impact(built: Any, random: Any, *material_means: float) -> Outputs:
+    """A car's weight, and ten measures of a crash."""
     x1, x2, x3, x4, x5, x6, x7 = built
-    z8, z9, z10, z11 = normals(rng, size, (pillar, floor, 0, 0), (0.006, 0.006, 10, 10))
+    z8, z9, z10, z11 = random
     # fmt: off
     return (
         1.98 + 4.9 * x1 + 6.67 * x2 + 6.98 * x3 + 4.01 * x4 + 1.78 * x5 + 2.73 * x7,
@@ -73,7 +69,7 @@ def side_impact(
     # fmt: on
 
 
-def speed_reducer(built: Any, rng: np.random.Generator, size: Size) -> Outputs:
+def speed_reducer(built: Any, random: Any) -> Outputs:
     """A gearbox's weight, and eleven limits on its teeth, shafts and proportions."""
     face, module, teeth, length1, length2, shaft1, shaft2 = built
     pinion = module * teeth

@@ -1,17 +1,30 @@
 """The base model and the field types that every request shares."""
 
 import difflib
+import math
 import re
 import reprlib
+from collections.abc import Sequence
 from typing import Annotated, Any, NoReturn
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainValidator,
+    model_validator,
+)
 from pydantic_core import PydanticCustomError
 
 from ramsa_server.schema import limits
 
 _UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
 _UNSTORABLE = re.compile(r"[\x00\ud800-\udfff]")
+_SUFFIXED = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)) ?(%|[Mm][Ee][Gg]|[fpnuµμmkKMGT])", re.ASCII)
+_POWERS = {"f": -15, "p": -12, "n": -9, "u": -6, "µ": -6, "μ": -6, "m": -3, "%": -2}
+_POWERS |= {"k": 3, "K": 3, "M": 6, "G": 9, "T": 12}
 _SHORT = reprlib.Repr()
 _SHORT.maxstring, _SHORT.maxlevel = limits.NAME_LENGTH + 2, 2
 
@@ -24,6 +37,31 @@ def reject(message: str, *place: str | int) -> NoReturn:
 def quoted(value: object) -> str:
     """A user's value, short and printable enough for a message."""
     return _SHORT.repr(value)
+
+
+def listed(choices: Sequence[object], most: int = 12) -> str:
+    """Such as "6, 8 or 10"."""
+    *first, last = map(quoted, choices[:most])
+    if len(choices) > most:
+        return f"one of {', '.join([*first, last])} and {len(choices) - most} more"
+    return f"{', '.join(first)} or {last}" if first else last
+
+
+def suffix_advice(value: object) -> str | None:
+    """For text such as "10p", where dropping the quotes or the letter would give another number."""
+    match = _SUFFIXED.match(value[: limits.NAME_LENGTH].strip()) if isinstance(value, str) else None
+    if match is None:
+        return None
+    number = float(f"{match[1]}e{_POWERS.get(match[2], 6)}")
+    return (
+        f"must be a plain number, not {quoted(value)}. If '{match[2]}' is a multiplier, write {number:.12g}. "
+        "A unit goes in 'unit'."
+    )
+
+
+def check_order(lower: float, upper: float) -> None:
+    if lower > upper:
+        reject(f"lower ({lower}) is above upper ({upper}). Swap them.", "lower")
 
 
 def storable(text: str) -> str:
@@ -71,6 +109,17 @@ def _modest(value: float) -> float:
     return value
 
 
+def _value(value: object) -> int | float | str:
+    if isinstance(value, str) and len(value) <= limits.NAME_LENGTH:
+        return _printable(value)
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        reject(f"must be a number, or text of at most {limits.NAME_LENGTH} characters, not {quoted(value)}.")
+    if isinstance(value, float) and not math.isfinite(value):
+        reject(f"must be a finite number, not {value}.")
+    _modest(value)
+    return value if abs(value) <= 2**53 else float(value)
+
+
 def _fraction(value: float) -> float:
     if not 0 < value <= limits.LEVEL:
         hint = f" For {value:g}% write {value / 100:g}." if 1 < value < 100 else " Write 0.99 for 99%."
@@ -80,6 +129,8 @@ def _fraction(value: float) -> float:
 
 Name = Annotated[str, Field(min_length=1, max_length=limits.NAME_LENGTH), AfterValidator(_printable)]
 Number = Annotated[float, AfterValidator(_modest)]
+Value = Annotated[int | float | str, PlainValidator(_value, json_schema_input_type=float | str)]
+"""A number, whole or not as it was written, or text."""
 Level = Annotated[
     float,
     Field(json_schema_extra={"exclusiveMinimum": 0, "maximum": limits.LEVEL}),

@@ -4,10 +4,13 @@ from collections.abc import Sequence
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from ramsa_server.schema import limits
-from ramsa_server.schema.fields import WHOLE, Level, Name, Number, Strict, reject
+from ramsa_server.schema.fields import WHOLE, Level, Name, Number, Strict, check_order, nearest, reject
+from ramsa_server.schema.random_inputs import Correlation, RandomInput
+from ramsa_server.schema.rules import Relation, RuleText, parse_rule
+from ramsa_server.schema.variables import Variable
 
 Budget = Annotated[int, Field(ge=2, le=limits.BUDGET), WHOLE]
 Samples = Annotated[int, Field(ge=1, le=limits.VERIFICATION_SAMPLES), WHOLE]
@@ -16,28 +19,10 @@ Positive = Annotated[float, Field(ge=1e-12, le=1e3)]
 Decay = Annotated[float, Field(ge=0, le=1)]
 
 
-def _check_order(lower: float, upper: float) -> None:
-    if lower > upper:
-        reject(f"lower ({lower}) is above upper ({upper}). Swap them.", "lower")
+DECLARED_METHOD: Literal["trust-region"] = "trust-region"
+"""The default for a problem that declares `random` or `scatter`."""
 
-
-class Variable(Strict):
-    """A design variable. Equal bounds hold it fixed."""
-
-    name: Name
-    lower: Number
-    upper: Number
-    start: Number | None = Field(default=None, description="The middle, if left out.")
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        _check_order(self.lower, self.upper)
-        if self.start is None:
-            return self.model_copy(update={"start": (self.lower + self.upper) / 2})
-        if not self.lower <= self.start <= self.upper:
-            bounds = f"[{self.lower}, {self.upper}]"
-            reject(f"{self.start} is outside the bounds {bounds}. Move it inside, or leave it out.", "start")
-        return self
+_DEFAULT_LEVEL = 0.99
 
 
 class Objective(Strict):
@@ -47,6 +32,7 @@ class Objective(Strict):
     goal: Literal["minimize", "maximize"] = "minimize"
     risk: Literal["mean", "cvar"] = "mean"
     level: Level | None = Field(default=None, description="For `cvar`: 0.95 averages the worst 5%.")
+    unit: Name | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -58,25 +44,37 @@ class Objective(Strict):
 
 
 class Constraint(Strict):
-    """A limit on an output, in the output's own units."""
+    """A limit on an output, in the output's own units. With both limits it is a band, held as one event."""
 
     name: Name
     upper: Number | None = None
     lower: Number | None = None
     risk: Literal["probability", "cvar", "mean"] = "probability"
-    level: Level | None = Field(default=None, description="0.99, if left out. A mean has none.")
+    level: Level | None = Field(
+        default=None, description="Its group's, or 0.99, if left out. A mean has none."
+    )
+    group: Name | None = Field(default=None, description="A group's limits must hold together.")
+    unit: Name | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.upper is None and self.lower is None:
             reject("has no limit. Add 'upper' or 'lower'.")
         if self.upper is not None and self.lower is not None:
-            reject("has both 'upper' and 'lower'. For a band, write two constraints with the same name.")
-        return self.model_copy(update={"level": None if self.risk == "mean" else self.level or 0.99})
+            check_order(self.lower, self.upper)
+            if self.lower == self.upper and self.risk != "probability":
+                reject("a mean or CVaR cannot be held at one exact value. Widen the band.", "lower")
+        if self.group is None:
+            level = None if self.risk == "mean" else self.level or _DEFAULT_LEVEL
+            return self.model_copy(update={"level": level})
+        if self.risk != "probability":
+            reject(f"only probabilities can hold together. Take this {self.risk} out of the group.", "group")
+        return self
 
     @property
-    def limit(self) -> float:
-        return self.upper if self.upper is not None else self.lower or 0.0
+    def sides(self) -> list[tuple[float, float]]:
+        """Each limit with its sign, which is 1 for an upper one."""
+        return [(limit, sign) for limit, sign in ((self.lower, -1.0), (self.upper, 1.0)) if limit is not None]
 
 
 class EpistemicParameter(Strict):
@@ -86,14 +84,19 @@ class EpistemicParameter(Strict):
     lower: Number | None = None
     upper: Number | None = None
     values: Annotated[list[Number], Field(min_length=1, max_length=limits.EPISTEMIC_VALUES)] | None = None
+    unit: Name | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.values is None and self.lower is not None and self.upper is not None:
-            _check_order(self.lower, self.upper)
+            check_order(self.lower, self.upper)
         elif self.values is None or self.lower is not None or self.upper is not None:
             reject("needs either 'lower' and 'upper' for an interval, or 'values' for a set.")
         return self
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        return (min(self.values), max(self.values)) if self.values else (self.lower or 0.0, self.upper or 0.0)
 
 
 class MethodChoice(Strict):
@@ -132,9 +135,17 @@ class Problem(Strict):
 
     name: Name | None = None
     variables: Annotated[list[Variable], Field(min_length=1, max_length=limits.VARIABLES)]
-    objective: Objective
+    rules: Annotated[list[RuleText], Field(max_length=limits.RULES)] | None = Field(
+        default=None, description="Linear relations between variables, such as `inner + 2 <= outer`."
+    )
+    random: Annotated[list[RandomInput], Field(max_length=limits.RANDOM_INPUTS)] | None = None
+    correlations: Annotated[list[Correlation], Field(max_length=limits.CORRELATIONS)] | None = None
+    objective: Objective | None = Field(default=None, description="With none, the safest design is sought.")
     constraints: list[Constraint] = Field(default=[], max_length=limits.CONSTRAINTS)
     epistemic: list[EpistemicParameter] = Field(default=[], max_length=limits.EPISTEMIC)
+    failure_values: Annotated[list[float], Field(max_length=limits.FAILURE_VALUES)] | None = Field(
+        default=None, description="A named output with one of these values means that the run failed."
+    )
     budget: Budget = Field(description="Evaluations for the search, pilot and failed points included.")
     seed: Annotated[int, Field(ge=0, lt=2**63), WHOLE] | None = Field(
         default=None, description="Drawn, if left out."
@@ -146,26 +157,105 @@ class Problem(Strict):
     verification: Verification | None = None
     lease_seconds: Annotated[float, Field(ge=0.05, le=limits.LEASE_SECONDS)] = 60.0
 
+    @field_validator("objective", mode="before")
+    @classmethod
+    def _only_one(cls, objective: object) -> object:
+        if isinstance(objective, list):
+            reject(
+                "must be one table, not a list: there is one objective. Put limits on the other outputs as "
+                "constraints, or have the simulator give a weighted sum."
+            )
+        return objective
+
     @model_validator(mode="after")
     def _check(self) -> Self:
-        seen = set()
-        groups: dict[str, Sequence[Variable | EpistemicParameter]]
-        groups = {"variables": self.variables, "epistemic": self.epistemic}
-        for group, inputs in groups.items():
-            for index, item in enumerate(inputs):
-                if item.name in seen:
-                    reject(
-                        f"'{item.name}' is used twice. Give each input its own name.", group, index, "name"
-                    )
-                seen.add(item.name)
-        if all(variable.lower == variable.upper for variable in self.variables):
+        self._check_names()
+        if all(variable.is_fixed for variable in self.variables):
             reject("all are fixed, so there is nothing to optimize. Widen the bounds of one.", "variables")
-        return self
+        if self.objective is None and not self.constraints:
+            reject("is required when there are no constraints. Add one, or limits to keep.", "objective")
+        ranges = {item.name: item.bounds for item in self.epistemic}
+        for index, item in enumerate(self.random or ()):
+            item.check_moments(ranges, "random", index)
+        self._check_correlations()
+        completed = {"variables": self._with_starts(), "constraints": self._with_levels()}
+        if self.drawn_names and "method" not in self.model_fields_set:
+            return self.model_copy(update={**completed, "method": MethodChoice(name=DECLARED_METHOD)})
+        return self.model_copy(update=completed)
+
+    def _check_names(self) -> None:
+        seen = set()
+        inputs: dict[str, Sequence[Variable | RandomInput | EpistemicParameter]]
+        inputs = {"variables": self.variables, "random": self.random or (), "epistemic": self.epistemic}
+        for key, items in inputs.items():
+            for index, item in enumerate(items):
+                if item.name in seen:
+                    reject(f"'{item.name}' is used twice. Give each input its own name.", key, index, "name")
+                seen.add(item.name)
+
+    def _check_correlations(self) -> None:
+        seen, known = set(), set(self.drawn_names)
+        for index, item in enumerate(self.correlations or ()):
+            for name in item.between:
+                if name not in known:
+                    match = nearest(name, self.drawn_names)
+                    remedy = f"Did you mean '{match}'?" if match else "Declare it under 'random'."
+                    cause = f"'{name}' is neither a random input nor a variable with scatter."
+                    reject(f"{cause} {remedy}", "correlations", index, "between")
+            pair = frozenset(item.between)
+            if len(pair) < 2 or pair in seen:
+                cause = "names one input twice" if len(pair) < 2 else "has a correlation already"
+                reject(f"this pair {cause}. Remove it.", "correlations", index, "between")
+            seen.add(pair)
+
+    def _with_starts(self) -> list[Variable]:
+        """A plain range starts in its middle. The design space places any other start that is left out."""
+        ruled = {name for relation in self.relations for name in relation.coefficients}
+        return [
+            item.model_copy(update={"start": sum(item.bounds) / 2})
+            if item.start is None
+            and not (item.values or item.spacing or item.scale == "log" or item.name in ruled)
+            else item
+            for item in self.variables
+        ]
+
+    def _with_levels(self) -> list[Constraint]:
+        levels: dict[str | None, float] = {}
+        for index, item in enumerate(self.constraints):
+            if item.group and item.level and levels.setdefault(item.group, item.level) != item.level:
+                cause = f"{item.level} differs from the {levels[item.group]} of the group '{item.group}'."
+                remedy = "A group holds at one level: state it once, or make two groups."
+                reject(f"{cause} {remedy}", "constraints", index, "level")
+        return [
+            item.model_copy(update={"level": levels.get(item.group, _DEFAULT_LEVEL)}) if item.group else item
+            for item in self.constraints
+        ]
+
+    @cached_property
+    def relations(self) -> list[Relation]:
+        """The rules, parsed. One rule, such as `0 <= a - b <= 5`, may make several."""
+        variables = {item.name: item for item in self.variables}
+        return [
+            item for index, text in enumerate(self.rules or ()) for item in parse_rule(text, index, variables)
+        ]
+
+    @cached_property
+    def drawn_names(self) -> list[str]:
+        """The inputs that the server draws: the variables with scatter, then the random inputs."""
+        return [item.name for item in self.variables if item.scatter] + [
+            item.name for item in self.random or ()
+        ]
 
     @cached_property
     def output_names(self) -> list[str]:
         """The outputs that a simulator must give, each once: the objective, then the constraints."""
-        return list(dict.fromkeys([self.objective.name, *(item.name for item in self.constraints)]))
+        return list(dict.fromkeys(item.name for item in (self.objective, *self.constraints) if item))
+
+    @property
+    def units(self) -> dict[str, str]:
+        """The label of each input and output that has one."""
+        named = *self.constraints, self.objective, *self.variables, *(self.random or ()), *self.epistemic
+        return {item.name: item.unit for item in named if item and item.unit}
 
     def document(self) -> dict[str, Any]:
         return self.model_dump(exclude_none=True)

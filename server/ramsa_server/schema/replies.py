@@ -9,6 +9,7 @@ Status = Literal["running", "paused", "verifying", "finished"]
 Verdict = Literal["verified", "violated", "inconclusive", "unverified"]
 Outcome = Literal["accepted", "duplicate", "superseded"]
 PausedBy = Literal["user", "failures"]
+Design = dict[str, int | float | str]
 
 
 class VerificationProgress(TypedDict):
@@ -54,12 +55,13 @@ class SessionPage(TypedDict):
 
 
 class Point(TypedDict):
-    """One simulation to run."""
+    """One simulation to run. `x` is as built, if there is scatter. `random` is there if any are declared."""
 
     id: str
-    x: dict[str, float]
+    x: Design
     epistemic: dict[str, float]
     seed: int
+    random: NotRequired[dict[str, float]]
 
 
 class Pair(TypedDict):
@@ -123,10 +125,16 @@ class ObjectiveResult(TypedDict):
     low: float | None
     high: float | None
     worst: dict[str, float] | None
+    unit: str | None
 
 
 class ConstraintResult(TypedDict):
-    """For a probability, the estimate is the chance of keeping the limit. Otherwise it is in user units."""
+    """For a probability, the estimate is the chance of keeping the limit. Otherwise it is in user units.
+
+    `quantile` is the value that the output keeps at the level. `price` is how much the objective worsens for
+    each unit by which the limit is tightened. `importance` is each declared input's share in the failures.
+    For a band, all three are of its tighter side.
+    """
 
     name: str
     risk: str
@@ -138,6 +146,23 @@ class ConstraintResult(TypedDict):
     high: float | None
     verdict: Verdict
     binding: bool | None
+    worst: dict[str, float] | None
+    group: str | None
+    unit: str | None
+    quantile: float | None
+    price: float | None
+    importance: dict[str, float] | None
+
+
+class GroupResult(TypedDict):
+    """The chance that all of a group's limits hold in the same run."""
+
+    name: str
+    estimate: float | None
+    low: float | None
+    high: float | None
+    verdict: Verdict
+    level: float
     worst: dict[str, float] | None
 
 
@@ -153,13 +178,13 @@ class VerificationResult(VerificationProgress):
     failures: int
     more_samples: int | None
     design: Literal["search", "user"]
-    search_x: dict[str, float]
+    search_x: Design
 
 
 class EarlierVerdict(TypedDict):
     """A verification that a later one, or more search, has replaced."""
 
-    x: dict[str, float]
+    x: Design
     verdict: Verdict
     confidence: float
     evaluations: int
@@ -170,11 +195,14 @@ class ResultReply(TypedDict):
 
     status: Status
     evaluations: int
-    x: dict[str, float]
+    x: Design
     verdict: Verdict
     summary: str
-    objective: ObjectiveResult
+    objective: ObjectiveResult | None
     constraints: list[ConstraintResult]
+    groups: list[GroupResult]
+    settled: bool | None
+    units: dict[str, str]
     verification: VerificationResult | None
     earlier_verdicts: list[EarlierVerdict]
     notes: list[str]
@@ -193,9 +221,10 @@ class HistoryEntry(TypedDict):
     """The search's design after some evaluations. `trace` holds the method's own series."""
 
     evaluations: int
-    x: dict[str, float]
-    objective: Figure
+    x: Design
+    objective: Figure | None
     constraints: list[Figure]
+    groups: NotRequired[list[Figure]]
     trace: dict[str, list[float]]
 
 
@@ -206,8 +235,12 @@ class HistoryReply(TypedDict):
 
 
 class Evaluation(Point):
-    """A told point. `number` counts from 1 in the order told, and a failed point has no outputs."""
+    """A told point. `number` counts from 1 in the order told, and a failed point has no outputs.
 
+    Where there is scatter, `x` is as built and `nominal` is the design that it was built to.
+    """
+
+    nominal: NotRequired[Design]
     number: int
     phase: Literal["search", "verification"]
     outputs: dict[str, Any] | None

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from ramsa_server.schema import limits
-from ramsa_server.schema.fields import WHOLE, Name, Number, Strict, reject, storable
+from ramsa_server.schema.fields import WHOLE, Name, Strict, Value, reject, storable
 from ramsa_server.schema.problem import Budget, Confidence, Samples
 
 Id = Annotated[str, Field(max_length=limits.NAME_LENGTH)]
@@ -65,7 +65,7 @@ class Verify(Strict):
 
     samples: Samples | None = Field(default=None, description="The most to add for each epistemic case.")
     confidence: Confidence | None = None
-    x: dict[str, Number] | None = Field(default=None, description="The result's design, if left out.")
+    x: dict[str, Value] | None = Field(default=None, description="The result's design, if left out.")
     restart: bool = Field(
         default=False, description="Set earlier evidence aside, as after mending the simulator."
     )

@@ -25,20 +25,24 @@ def page(session: Session, after: int, last: int) -> list[Evaluation]:
         inputs, outputs = unpack(record.inputs), None
         if record.outputs is not None:
             outputs = dict(zip(names, unpack(record.outputs), strict=True)) | (record.extras or {})
-        documents.append(
-            {
-                "number": record.number,
-                "id": session.point_id(record.serial),
-                "phase": "search" if record.run == SEARCH else "verification",
-                "seed": record.seed,
-                "x": runtime.named_x(inputs[:width]),
-                "epistemic": runtime.named_epistemic(inputs[width:]),
-                "outputs": outputs,
-                "error": record.error,
-                "worker": record.worker,
-                "told_at": timestamp(record.told_at),
-            }
-        )
+        point = runtime.point(session.point_id(record.serial), record.seed, inputs)
+        document: Evaluation = {
+            "number": record.number,
+            "id": point["id"],
+            "phase": "search" if record.run == SEARCH else "verification",
+            "seed": record.seed,
+            "x": point["x"],
+            "epistemic": point["epistemic"],
+            "outputs": outputs,
+            "error": record.error,
+            "worker": record.worker,
+            "told_at": timestamp(record.told_at),
+        }
+        if "random" in point:
+            document["random"] = point["random"]
+        if runtime.scattered_names:
+            document["nominal"] = runtime.named_x(inputs[:width])
+        documents.append(document)
     return documents
 
 
@@ -69,7 +73,14 @@ class CsvLayout:
     def __init__(self, session: Session) -> None:
         runtime = session.runtime
         self._outputs = runtime.problem.output_names + sessions.extra_outputs(session.connection, session.key)
-        groups = {"x": runtime.variable_names, "epistemic": runtime.epistemic_names, "outputs": self._outputs}
+        self._scattered = runtime.scattered_names
+        groups = {
+            "x": runtime.variable_names,
+            "nominal": [f"nominal.{name}" for name in self._scattered],
+            "random": runtime.random_names,
+            "epistemic": runtime.epistemic_names,
+            "outputs": self._outputs,
+        }
         taken, self._titles = {*_LEADING, *_TRAILING}, []
         for group, names in groups.items():
             for name in names:
@@ -88,7 +99,9 @@ class CsvLayout:
         outputs = document["outputs"] or {}
         return [
             *(document[name] for name in _LEADING),
-            *document["x"].values(),
+            *map(_cell, document["x"].values()),
+            *(document["nominal"][name] for name in self._scattered),
+            *document.get("random", {}).values(),
             *document["epistemic"].values(),
             *(_cell(outputs.get(name)) for name in self._outputs),
             *(_cell(document[name]) for name in _TRAILING),

@@ -5,6 +5,7 @@ from ramsa_server.schema.fields import quoted
 from ramsa_server.schema.replies import AskReply, LeaseReply, Pair
 from ramsa_server.schema.requests import Ask, Leases
 from ramsa_server.sessions import search, verifying
+from ramsa_server.sessions.runtime import stored_inputs
 from ramsa_server.sessions.session import Session, timestamp
 from ramsa_server.storage import pairs
 from ramsa_server.storage.records import WAITING, OpenPair
@@ -60,12 +61,7 @@ def _pair_reply(session: Session, pair: OpenPair) -> Pair:
         "expires_at": timestamp(pair.expires_at),
         "lease_seconds": runtime.problem.lease_seconds,
         "points": [
-            {
-                "id": session.point_id(serial),
-                "x": runtime.named_x(point["x"]),
-                "epistemic": runtime.named_epistemic(point["epistemic"]),
-                "seed": point["seed"],
-            }
+            runtime.point(session.point_id(serial), point["seed"], stored_inputs(point))
             for serial, point in pair.untold()
         ],
     }

@@ -1,6 +1,5 @@
 """The answer: a design, the figures for it, and how far they can be trusted."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 from ramsa_server.methods.interface import Estimate
 from ramsa_server.schema.replies import ConstraintResult, ResultReply, Verdict, VerificationResult
 from ramsa_server.sessions import search
+from ramsa_server.sessions.figures import Figures
 from ramsa_server.sessions.session import Session
 from ramsa_server.storage import verifications
 from ramsa_server.storage.records import VerificationRecord
@@ -22,44 +22,24 @@ def result(session: Session) -> ResultReply:
     verification = session.verification() if record.verification else None
     findings = verification.findings if verification else None
     x = verification.x if verification else found
-    risks = len(report.estimates)
 
     # What the search knows holds for its own design only, and gives way to fresh evidence.
-    estimates: Sequence[Estimate] = report.estimates if x == found else [Estimate()] * risks
-    binding: Sequence[bool | None] = (report.binding if x == found else ()) or [None] * (risks - 1)
-    worst = report.worst.tolist() if x == found and report.worst is not None else None
-    verdicts: Sequence[Verdict] = ["unverified"] * (risks - 1)
+    own = report if x == found else None
+    figures = search.figures(runtime, report) if own else Figures(runtime)
     notes = list(report.notes) if x == found else []
     if verification and findings:
-        estimates = [Estimate(*numbers) for numbers in findings["estimates"]]
-        worst = [verification.cases[case] for case in findings["worst"]]
+        figures = Figures(
+            runtime,
+            [Estimate(*numbers) for numbers in findings["estimates"]],
+            ["unverified", *findings["verdicts"]] if verification.verdict else (),
+            [verification.cases[case] for case in findings["worst"]],
+        )
         earlier = [f"From the search, before verification: {note}" for note in notes]
         notes = [*findings["notes"], *filter(None, [verification.scope]), *earlier]
-        if verification.verdict:
-            verdicts = findings["verdicts"]
     if x != found:
         notes.append("This is not the search's own design, which is kept as verification.search_x.")
 
-    objective, *figures = search.figures(runtime, estimates)
-    worst_values = [
-        runtime.named_epistemic(worst[index]) if worst and problem.epistemic else None
-        for index in range(risks)
-    ]
-    constraints: list[ConstraintResult] = [
-        {
-            **figure,
-            "risk": item.risk,
-            "level": item.level,
-            "upper": item.upper,
-            "lower": item.lower,
-            "verdict": verdict,
-            "binding": None if binds is None else bool(binds),
-            "worst": values,
-        }
-        for item, figure, verdict, binds, values in zip(
-            problem.constraints, figures, verdicts, binding, worst_values[1:], strict=True
-        )
-    ]
+    constraints = figures.constraints(own)
     evidence = _evidence(session, verification, found) if verification else None
     verdict: Verdict = (verification and verification.verdict) or "unverified"
     return {
@@ -68,14 +48,11 @@ def result(session: Session) -> ResultReply:
         "x": runtime.named_x(x),
         "verdict": verdict,
         "summary": _summary(verdict, constraints, evidence),
-        "objective": {
-            **objective,
-            "goal": problem.objective.goal,
-            "risk": problem.objective.risk,
-            "level": problem.objective.level,
-            "worst": worst_values[0],
-        },
+        "objective": figures.objective(),
         "constraints": constraints,
+        "groups": figures.groups(),
+        "settled": own.settled if own else None,
+        "units": problem.units,
         "verification": evidence,
         "earlier_verdicts": [
             {
@@ -107,7 +84,9 @@ def _evidence(session: Session, verification: VerificationRecord, found: list[fl
 
 
 def _named(constraints: list[ConstraintResult], verdict: Verdict) -> str:
-    names = list(dict.fromkeys(item["name"] for item in constraints if item["verdict"] == verdict))
+    names = list(
+        dict.fromkeys(item["group"] or item["name"] for item in constraints if item["verdict"] == verdict)
+    )
     others = len(names) - _NAMES_IN_A_SENTENCE
     return ", ".join(names[:_NAMES_IN_A_SENTENCE]) + (f" and {others} more" if others > 0 else "")
 

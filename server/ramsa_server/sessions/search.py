@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 from sqlalchemy import Connection
 
-from ramsa_server.methods.interface import Array, Estimate, Observations, Report
+from ramsa_server.methods.interface import Array, Observations, Report
 from ramsa_server.methods.randomness import pair_generator
-from ramsa_server.schema.replies import Figure
+from ramsa_server.schema.replies import HistoryEntry
+from ramsa_server.sessions.figures import Figures
 from ramsa_server.sessions.runtime import Runtime, matrix
 from ramsa_server.sessions.session import Session
 from ramsa_server.storage import evaluations, history
@@ -34,13 +35,12 @@ def draw(session: Session, count: int) -> list[OpenPair]:
     drawn = []
     for proposal, both_x in zip(proposals, designs, strict=True):
         pair = OpenPair(SEARCH, record.search_issued, [], proposal.memo)
-        for x, epistemic, stream in zip(
-            both_x, proposal.epistemic.tolist(), map(int, proposal.streams), strict=True
-        ):
+        for index, (x, epistemic) in enumerate(zip(both_x, proposal.epistemic.tolist(), strict=True)):
             if record.search_issued < record.budget:
-                pair.points.append(
-                    {"x": x, "epistemic": epistemic, "stream": stream, "seed": runtime.seeds[stream]}
-                )
+                normals = None if proposal.normals is None else proposal.normals[index]
+                pair.points.append(runtime.issue(x, epistemic, int(proposal.streams[index]), normals))
+                if proposal.purpose != "search":
+                    pair.points[-1]["purpose"] = proposal.purpose
                 record.search_issued += 1
         drawn.append(pair)
     record.search_pairs += count
@@ -80,12 +80,16 @@ def _latest(connection: Connection, key: int, runtime: Runtime, told: int, count
         after = told - max(count - len(rows), count // 2)
         rows[:0] = evaluations.search_rows(connection, key, after, told)
         told = after
-    streams, inputs, outputs, _ = zip(*rows[-count:], strict=True) if rows else ((), (), (), ())
-    width = len(runtime.variable_names)
-    values = matrix(inputs, width + len(runtime.epistemic_names))
-    x = runtime.form.to_unit(values[:, :width])
+    streams, inputs, outputs, purposes = zip(*rows[-count:], strict=True) if rows else ((),) * 4
+    widths = len(runtime.variable_names), len(runtime.epistemic_names), len(runtime.problem.drawn_names)
+    x, epistemic, drawn = np.split(matrix(inputs, sum(widths)), np.cumsum(widths[:-1]), axis=1)
     return Observations(
-        x, values[:, width:].copy(), np.array(streams, dtype=np.int64), runtime.losses(outputs)
+        x=runtime.form.to_unit(x),
+        epistemic=epistemic.copy(),
+        streams=np.array(streams, dtype=np.int64),
+        outputs=runtime.losses(outputs),
+        drawn=drawn.copy(),
+        purposes=np.array(purposes, dtype=str),
     )
 
 
@@ -102,30 +106,25 @@ def design(runtime: Runtime, unit: Array) -> list[float]:
     return x
 
 
-def figures(runtime: Runtime, estimates: Sequence[Estimate]) -> list[Figure]:
-    """The objective's estimate and then each constraint's, in the user's units."""
-    converted = (runtime.form.in_user_units(index, estimate) for index, estimate in enumerate(estimates))
-    return [
-        {"name": risk.name, "estimate": estimate.value, "low": estimate.low, "high": estimate.high}
-        for risk, estimate in zip(runtime.form.task.risks, converted, strict=True)
-    ]
+def figures(runtime: Runtime, current: Report) -> Figures:
+    worst = () if current.worst is None else current.worst.tolist()
+    return Figures(runtime, (*current.estimates, *current.groups), worst=worst)
 
 
 def note_design(session: Session) -> None:
     runtime, record, current = session.runtime, session.record, report(session)
-    objective, *constraints = figures(runtime, current.estimates)
+    found = figures(runtime, current)
+    entry: HistoryEntry = {
+        "evaluations": record.search_told,
+        "x": runtime.named_x(design(runtime, current.x)),
+        "objective": found.objective_figure(),
+        "constraints": found.constraint_figures(),
+        "trace": dict(current.trace),
+    }
+    if groups := found.group_figures():
+        entry["groups"] = groups
     record.history_at = record.search_told
-    history.add(
-        session.connection,
-        session.key,
-        {
-            "evaluations": record.search_told,
-            "x": runtime.named_x(design(runtime, current.x)),
-            "objective": objective,
-            "constraints": constraints,
-            "trace": dict(current.trace),
-        },
-    )
+    history.add(session.connection, session.key, entry)
 
 
 @dataclass

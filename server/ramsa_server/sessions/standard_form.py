@@ -2,72 +2,90 @@
 
 import numpy as np
 
-from ramsa_server.methods.interface import OUTPUT_CAP, Array, Epistemic, Estimate, Risk, Task
+from ramsa_server.methods.interface import OUTPUT_CAP, Array, Epistemic, Estimate, Group, Risk, Task
 from ramsa_server.schema.problem import EpistemicParameter, Problem, Verification
+from ramsa_server.sessions.declared import input_model
+from ramsa_server.sessions.designs import Designs
 
 
 def _epistemic(parameter: EpistemicParameter) -> Epistemic:
-    if parameter.values is None:
-        return Epistemic(parameter.lower or 0.0, parameter.upper or 0.0)
-    values = tuple(sorted(set(parameter.values)))
-    return Epistemic(values[0], values[-1], values)
+    return Epistemic(*parameter.bounds, tuple(sorted(set(parameter.values))) if parameter.values else None)
 
 
 class StandardForm:
-    """Arrays hold one point, or one point a row."""
+    """Arrays hold one point, or one point a row.
 
-    def __init__(self, problem: Problem) -> None:
-        lower = np.array([variable.lower for variable in problem.variables])
-        upper = np.array([variable.upper for variable in problem.variables])
-        self._start = np.array([variable.start for variable in problem.variables], dtype=float)
-        self._free = np.flatnonzero(lower < upper)
-        self._lower, self._upper = lower[self._free], upper[self._free]
+    `columns` has each constraint's columns, of which a band has two. `joints` has, for each constraint, the
+    place among the task's `judged_risks` of its group or of the band itself, or None if it stands alone.
+    """
 
-        objective, constraints = problem.objective, problem.constraints
-        names = [objective.name, *(item.name for item in constraints)]
-        flipped = [objective.goal == "maximize", *(item.upper is None for item in constraints)]
-        self._columns = np.array([problem.output_names.index(name) for name in names])
-        self._signs = np.where(flipped, -1.0, 1.0)
-        self._limits = np.array([0.0, *(item.limit for item in constraints)])
+    def __init__(self, problem: Problem, imported: int = 0) -> None:
+        self.designs = Designs(problem)
+        objective = problem.objective
+        risks = [
+            Risk(objective.name, objective.risk, objective.level or 0.0)
+            if objective
+            else Risk("", "mean", 0.0)
+        ]
+        sides = [(0.0, 0.0 if objective is None else -1.0 if objective.goal == "maximize" else 1.0)]
+        self.columns: list[tuple[int, ...]] = []
+        for item in problem.constraints:
+            self.columns.append(tuple(range(len(risks), len(risks) + len(item.sides))))
+            risks += [Risk(item.name, item.risk, item.level or 0.0)] * len(item.sides)
+            sides += item.sides
+        self._limits, self._signs = np.array(sides).T
+        self._outputs = np.array(
+            [problem.output_names.index(risk.name) if risk.name else 0 for risk in risks]
+        )
+
+        groups: dict[str | int, Group] = {}
+        for index, (item, columns) in enumerate(zip(problem.constraints, self.columns, strict=True)):
+            if item.group or (len(columns) > 1 and item.risk == "probability"):
+                earlier = groups.get(item.group or index)
+                members = (*earlier.columns, *columns) if earlier else columns
+                groups[item.group or index] = Group(item.group or item.name, members, item.level or 0.0)
+        places = {key: place for place, key in enumerate(groups, len(risks))}
+        self.joints = [places.get(item.group or index) for index, item in enumerate(problem.constraints)]
 
         self.task = Task(
-            start=self.to_unit(self._start),
-            risks=(
-                Risk(objective.name, objective.risk, objective.level or 0.0),
-                *(Risk(item.name, item.risk, item.level or 0.0) for item in constraints),
-            ),
+            start=self.designs.unit_start,
+            risks=tuple(risks),
             budget=problem.budget,
             epistemic=tuple(_epistemic(parameter) for parameter in problem.epistemic),
             common_seeds=problem.common_seeds,
             verification_samples=problem.verification.samples if problem.verification else None,
             verification_confidence=(problem.verification or Verification()).confidence,
+            groups=tuple(groups.values()),
+            has_objective=objective is not None,
+            allowed=self.designs.space,
+            inputs=input_model(problem, self.designs),
+            imported=imported,
         )
 
     def to_unit(self, x: Array) -> Array:
-        unit: Array = (x[..., self._free] - self._lower) / (self._upper - self._lower)
-        return unit
+        return self.designs.to_unit(x)
 
     def from_unit(self, unit: Array) -> Array:
-        """Rounding never takes a point of the box past a bound, and the bounds and start come back exact."""
-        free = self._lower + (self._upper - self._lower) * unit
-        free = np.where((unit == 1) | ((unit < 1) & (free > self._upper)), self._upper, free)
-        x = np.empty((*unit.shape[:-1], len(self._start)))
-        x[...] = self._start
-        x[..., self._free] = np.where(unit == self.task.start, self._start[self._free], free)
-        return x
+        return self.designs.from_unit(unit)
 
     def losses(self, outputs: Array) -> Array:
         """From outputs in the order of `Problem.output_names` to one column for each risk."""
-        capped = np.clip(outputs[..., self._columns], -2 * OUTPUT_CAP, 2 * OUTPUT_CAP)
+        capped = np.clip(outputs[..., self._outputs], -2 * OUTPUT_CAP, 2 * OUTPUT_CAP)
         losses: Array = np.clip(self._signs * (capped - self._limits), -OUTPUT_CAP, OUTPUT_CAP)
         return losses
 
+    def output(self, column: int, loss: float | None) -> float | None:
+        """Undo `losses` for one number. What is not finite becomes unknown."""
+        if loss is None or not np.isfinite(loss):
+            return None
+        return float(self._signs[column] * loss + self._limits[column])
+
     def in_user_units(self, index: int, estimate: Estimate) -> Estimate:
-        """Undo `losses` for the estimate of risk `index`. What is not finite becomes unknown."""
-        is_chance = self.task.risks[index].kind == "probability"
-        sign, limit = (1.0, 0.0) if is_chance else (self._signs[index], self._limits[index])
-        value, low, high = (
-            float(sign * number + limit) if number is not None and np.isfinite(number) else None
-            for number in (estimate.value, estimate.low, estimate.high)
-        )
-        return Estimate(value, low, high) if sign > 0 else Estimate(value, high, low)
+        """The same for the estimate of one of the task's `judged_risks`."""
+        numbers = estimate.value, estimate.low, estimate.high
+        if self.task.judged_risks[index].kind == "probability":
+            return Estimate(
+                *(float(item) if item is not None and np.isfinite(item) else None for item in numbers)
+            )
+        value, low, high = (self.output(index, number) for number in numbers)
+        return Estimate(value, low, high) if self._signs[index] > 0 else Estimate(value, high, low)

@@ -9,6 +9,7 @@ from ramsa_server.schema.outputs import extra_outputs, named_outputs
 from ramsa_server.schema.replies import Outcome, Receipt
 from ramsa_server.schema.requests import Result, Tell
 from ramsa_server.sessions import search
+from ramsa_server.sessions.runtime import stored_inputs
 from ramsa_server.sessions.session import Session
 from ramsa_server.storage import evaluations, pairs, sessions
 from ramsa_server.storage.records import SEARCH, EvaluationRecord, FailureRecord, IssuedPoint, OpenPair
@@ -35,6 +36,8 @@ def _check(session: Session, result: Result, index: int) -> _Checked:
         return _Checked(serial, None, None, result.error)
     names, field = session.runtime.problem.output_names, f"results[{index}].outputs"
     outputs = named_outputs(result.outputs, names, field)
+    if error := session.runtime.failure_code(outputs):
+        return _Checked(serial, None, None, error)
     return _Checked(serial, outputs, extra_outputs(result.outputs, names, field) or None, None)
 
 
@@ -121,7 +124,7 @@ class _Intake:
             run=pair.run,
             stream=point["stream"],
             seed=point["seed"],
-            inputs=pack(point["x"] + point["epistemic"]),
+            inputs=pack(stored_inputs(point)),
             outputs=None if result.outputs is None else pack(result.outputs),
             extras=result.extras,
             error=result.error,

@@ -1,6 +1,6 @@
 """Verification as a phase of the session: fresh points at one design, judged in the order issued."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,7 +8,6 @@ from ramsa_server.errors import Invalid
 from ramsa_server.methods.interface import SEARCH_STREAMS, Task
 from ramsa_server.methods.verification import Judgement, Plan, choose_cases, judge, least_samples, next_look
 from ramsa_server.schema import limits
-from ramsa_server.schema.fields import nearest, storable
 from ramsa_server.schema.problem import Verification
 from ramsa_server.schema.requests import Verify
 from ramsa_server.sessions import search
@@ -26,24 +25,6 @@ def check_samples(task: Task, samples: int, confidence: float, field: str) -> No
         raise Invalid(field, f"{samples} samples could never verify {wanted}. Use at least {least}.")
 
 
-def _supplied_design(runtime: Runtime, x: dict[str, float]) -> list[float]:
-    for name in x:
-        if name not in runtime.variable_names:
-            match = nearest(name, runtime.variable_names)
-            remedy = f"Did you mean '{match}'?" if match else "Remove it."
-            raise Invalid(f"x.{storable(name[: limits.NAME_LENGTH])}", f"is not a variable. {remedy}")
-    design = []
-    for variable in runtime.problem.variables:
-        field, lower, upper = f"x.{variable.name}", variable.lower, variable.upper
-        value = x.get(variable.name, lower if lower == upper else None)
-        if value is None:
-            raise Invalid(field, "is missing. Give a value for every variable.")
-        if not lower <= value <= upper:
-            raise Invalid(field, f"{value} is outside the bounds [{lower}, {upper}]. Move it inside.")
-        design.append(value)
-    return design
-
-
 def begin(session: Session, request: Verify) -> None:
     """Verify a design. Evidence on the same design is built upon, so asking again is no second throw."""
     record, runtime = session.record, session.runtime
@@ -51,7 +32,9 @@ def begin(session: Session, request: Verify) -> None:
     found = search.design(runtime, report.x)
     defaults = runtime.problem.verification or Verification()
     current = session.verification() if record.verification else None
-    x = _supplied_design(runtime, request.x) if request.x is not None else current.x if current else found
+    x = current.x if current else found
+    if request.x is not None:
+        x = runtime.form.designs.supplied(request.x)
     confidence = request.confidence or (current or defaults).confidence
 
     earlier = verifications.everything(session.connection, session.key)
@@ -90,7 +73,7 @@ def _plan(verification: VerificationRecord) -> Plan:
 
 def draw(session: Session, count: int) -> list[OpenPair]:
     """Up to `count` new pairs. The cases take turns, so that any first points hold them evenly."""
-    verification, seeds = session.verification(), session.runtime.seeds
+    verification, runtime = session.verification(), session.runtime
     x, cases = verification.x, verification.cases
     # Streams follow the session's serials, so no verification shares a seed with the search or another.
     first_stream = SEARCH_STREAMS + session.record.issued - verification.issued
@@ -100,7 +83,7 @@ def draw(session: Session, count: int) -> list[OpenPair]:
         pair = OpenPair(verification.run, first, [], {})
         for position in range(first, min(first + 2, end)):
             stream, case = first_stream + position, cases[position % len(cases)]
-            pair.points.append({"x": x, "epistemic": case, "stream": stream, "seed": seeds[stream]})
+            pair.points.append(runtime.issue(x, case, stream))
         drawn.append(pair)
     verification.issued = end
     return drawn
@@ -121,7 +104,9 @@ class Look:
         with database.reading() as connection:
             stored = evaluations.first_outputs(connection, self.key, verification.run, samples * len(cases))
         outputs = self.runtime.losses(stored).reshape(samples, len(cases), -1)
-        self.judgement = judge(self.runtime.form.task, _plan(verification), cases, outputs)
+        task = self.runtime.form.task
+        judged = replace(task, risks=task.judged_risks, groups=())
+        self.judgement = judge(judged, _plan(verification), cases, task.with_groups(outputs))
 
     def apply(self, session: Session) -> None:
         verification, judgement = session.verification(self.verification.run), self.judgement

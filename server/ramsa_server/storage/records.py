@@ -68,6 +68,7 @@ class IssuedPoint(TypedDict):
     epistemic: list[float]
     stream: int
     seed: int
+    drawn: NotRequired[list[float]]  # the declared inputs: variables as built, then random quantities
     purpose: NotRequired[Purpose]  # if left out, "search" or "verification", by the pair's run
     outputs: NotRequired[list[float] | None]  # present once told; None if it failed for good
     first_error: NotRequired[FirstError]
@@ -105,7 +106,7 @@ class EvaluationRecord(NamedTuple):
     run: int
     stream: int
     seed: int
-    inputs: bytes  # the variables, then the epistemic parameters
+    inputs: bytes  # the nominal variables, the epistemic parameters, then any drawn inputs
     outputs: bytes | None
     extras: dict[str, Any] | None
     error: str | None

@@ -5,7 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from ramsa_server.methods.interface import Array, Document, Epistemic, Observations, Proposal, Report, Task
+from ramsa_server.methods.interface import (
+    Array,
+    Document,
+    Epistemic,
+    Observations,
+    Proposal,
+    Report,
+    Task,
+    Unsupported,
+)
 from ramsa_server.methods.ramsa import reporting
 from ramsa_server.methods.ramsa.pilot import Pilot
 from ramsa_server.methods.ramsa.settings import Settings
@@ -25,12 +34,27 @@ def _draw(parameter: Epistemic, rng: np.random.Generator) -> float:
     return min(parameter.lower + (parameter.upper - parameter.lower) * rng.random(), parameter.upper)
 
 
+def _refuse_what_it_cannot_take(task: Task) -> None:
+    """Its steps are those of a smooth function on a box, with a multiplier for each separate limit."""
+    for field, needs, is_met in (
+        ("variables", "continuous variables", task.space.continuous.all()),
+        ("rules", "a plain box with no rules", not len(task.space.rules)),
+        ("constraints", "separate limits, with no group or band", not task.groups),
+        ("objective", "an objective", task.has_objective),
+    ):
+        if not is_met:
+            default = "surrogate" if task.inputs else "trust-region"
+            remedy = f"Leave the method out: the default, '{default}', takes this problem as it is."
+            raise Unsupported(field, f"the method 'ramsa' needs {needs}. {remedy}")
+
+
 class Ramsa:
     """Seeks a saddle point of the smoothed CVaR Lagrangian, with one cheap step for each gradient."""
 
     report_window = 400
 
     def __init__(self, task: Task, settings: Settings) -> None:
+        _refuse_what_it_cannot_take(task)
         self._task, self._settings = task, settings
         self._levels = np.array([risk.level for risk in task.risks])
         self._is_mean = np.array([risk.kind == "mean" for risk in task.risks])

@@ -19,7 +19,7 @@ from scipy import stats
 from scipy.special import ndtr, ndtri
 
 from ramsa_server.methods.interface import Array, Risk, Task
-from ramsa_server.methods.verification import Judgement, Plan, judge, next_look
+from ramsa_server.methods.verification import Judgement, SamplingPlan, judge, next_look
 
 CONFIDENCE = 0.95
 CONTINUATIONS = 3
@@ -76,7 +76,7 @@ class Scenario:
     def verify(self, rng: np.random.Generator) -> tuple[Judgement, int]:
         """The last judgement, and the samples that it took."""
         task = Task(np.zeros(1), (self.objective.risk, *[self.constraint.risk] * self.constraints), budget=2)
-        plan, judged = Plan(CONFIDENCE, (self.samples,)), 0
+        plan, judged = SamplingPlan(CONFIDENCE, (self.samples,)), 0
         outputs = np.empty((0, self.cases, 1 + self.constraints))
         while True:
             size = next_look(task, plan, judged) - judged, self.cases
@@ -88,7 +88,7 @@ class Scenario:
                 return judgement, judged
             if judged == plan.rounds[-1]:
                 more = min(judgement.more_samples or judged, judged)
-                plan = Plan(CONFIDENCE, (*plan.rounds, judged + more))
+                plan = SamplingPlan(CONFIDENCE, (*plan.rounds, judged + more))
 
 
 MEAN = Risk("output", "mean", 0.0)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.driver import Failure, Run, drive
-from ramsa_server.methods.verification import Plan, choose_cases, judge, next_look
+from ramsa_server.methods.verification import SamplingPlan, choose_cases, judge, next_look
 from ramsa_server.problems import BuiltinProblem
 
 
@@ -60,7 +60,7 @@ class Experiment:
 def _verify(problem: BuiltinProblem, run: Run, seed: int) -> bool:
     """Look at fresh samples when a session would, and stop when it would."""
     task, rng = run.form.task, np.random.default_rng((seed, 3))
-    plan = Plan(task.verification_confidence, (task.verification_samples,))
+    plan = SamplingPlan(task.verification_confidence, (task.verification_samples,))
     cases, _ = choose_cases(task, run.report.worst)
     samples = [problem.sample(run.x, rng, plan.rounds[0], case) for case in cases]
     losses, count = run.form.losses(np.stack(samples, axis=1)), 0

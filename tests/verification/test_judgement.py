@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from ramsa_server.methods.interface import Estimate, Risk, Task
-from ramsa_server.methods.verification import Plan, choose_cases, judge, least_samples, next_look
+from ramsa_server.methods.verification import SamplingPlan, choose_cases, judge, least_samples, next_look
 from ramsa_server.problems import PROBLEMS
 from ramsa_server.schema.problem import Problem
 from ramsa_server.sessions.standard_form import StandardForm
@@ -21,7 +21,7 @@ def task_of(*constraints, objective=MEAN):
 
 def verify(task, outputs, rounds=None):
     """Judge at each look until settled, as a session does. Returns the judgement and the samples used."""
-    plan, judged = Plan(0.95, rounds or (len(outputs),)), 0
+    plan, judged = SamplingPlan(0.95, rounds or (len(outputs),)), 0
     while True:
         judged = next_look(task, plan, judged)
         judgement = judge(task, plan, np.empty((outputs.shape[1], 0)), outputs[:judged])
@@ -62,7 +62,7 @@ def test_the_least_samples_verify_and_one_fewer_do_not(risk, least):
 
 
 def test_looks_are_few_and_include_the_end_of_every_round():
-    plan, looks = Plan(0.95, (2000, 2345, 10**6)), [0]
+    plan, looks = SamplingPlan(0.95, (2000, 2345, 10**6)), [0]
     while looks[-1] < 10**6:
         looks.append(next_look(task_of(CHANCE), plan, looks[-1]))
     assert looks == sorted(set(looks))
@@ -221,7 +221,11 @@ def test_intervals_cover_a_skewed_output(level, samples, truth):
     task = task_of(objective=Risk("cost", "cvar" if level else "mean", level))
     trials = np.random.default_rng(6).lognormal(size=(1000, samples, 1, 1))
     estimates = [verify(task, outputs)[0].estimates[0] for outputs in trials]
-    assert 0.95 <= np.mean([estimate.low <= truth <= estimate.high for estimate in estimates]) < 0.995
+    assert (
+        0.95
+        <= np.mean([estimate.low <= truth <= (estimate.high or np.inf) for estimate in estimates])
+        < 0.995
+    )
 
 
 @pytest.mark.parametrize("seed", range(10))
@@ -231,7 +235,7 @@ def test_any_plan_gives_ordered_intervals_that_agree_with_their_verdicts(seed):
         levels = rng.choice([1e-300, 0.01, 0.5, 0.9, 0.999999], 3)
         risks = Risk("a", "probability", levels[0]), Risk("b", "cvar", levels[1]), MEAN
         task = task_of(*risks, objective=Risk("c", "cvar", levels[2]))
-        plan = Plan(
+        plan = SamplingPlan(
             rng.choice([0.51, 0.95, 0.999999]), tuple(np.cumsum(rng.choice([1, 2, 17, 300], 2)).tolist())
         )
         samples = next_look(task, plan, rng.integers(plan.rounds[-1]))

@@ -6,8 +6,8 @@ from scipy import stats
 
 from ramsa_server.methods.verification.boundaries import (
     allowed_violations,
-    damning_violations,
     nominal_error,
+    refuting_violations,
 )
 from ramsa_server.methods.verification.plan import ladder
 
@@ -38,7 +38,7 @@ def test_a_design_at_its_level_is_verified_within_the_error_however_it_is_contin
 @pytest.mark.parametrize(("level", "error", "first"), SETTINGS)
 def test_a_design_at_its_level_is_refuted_within_the_error_however_it_is_continued(level, error, first):
     def refuted(n, violations):
-        return violations >= damning_violations(level, error, first, n)
+        return violations >= refuting_violations(level, error, first, n)
 
     assert 0.7 * error < chance_of_ever(refuted, 1 - level, 12 * first) <= error
 

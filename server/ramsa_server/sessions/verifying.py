@@ -6,7 +6,14 @@ import numpy as np
 
 from ramsa_server.errors import Invalid
 from ramsa_server.methods.interface import SEARCH_STREAMS, Task
-from ramsa_server.methods.verification import Judgement, Plan, choose_cases, judge, least_samples, next_look
+from ramsa_server.methods.verification import (
+    Judgement,
+    SamplingPlan,
+    choose_cases,
+    judge,
+    least_samples,
+    next_look,
+)
 from ramsa_server.schema import limits
 from ramsa_server.schema.problem import Verification
 from ramsa_server.schema.requests import Verify
@@ -67,8 +74,8 @@ def _add_round(runtime: Runtime, verification: VerificationRecord, samples: int,
     verification.verdict = None
 
 
-def _plan(verification: VerificationRecord) -> Plan:
-    return Plan(verification.confidence, tuple(verification.rounds))
+def _plan(verification: VerificationRecord) -> SamplingPlan:
+    return SamplingPlan(verification.confidence, tuple(verification.rounds))
 
 
 def draw(session: Session, count: int) -> list[OpenPair]:

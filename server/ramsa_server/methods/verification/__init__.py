@@ -2,7 +2,17 @@
 
 from ramsa_server.methods.verification.boundaries import allowed_violations
 from ramsa_server.methods.verification.cases import choose_cases
+from ramsa_server.methods.verification.foresight import aimed_failure_rate
 from ramsa_server.methods.verification.judgement import Judgement, judge, least_samples
-from ramsa_server.methods.verification.plan import Plan, next_look
+from ramsa_server.methods.verification.plan import SamplingPlan, next_look
 
-__all__ = ["Judgement", "Plan", "allowed_violations", "choose_cases", "judge", "least_samples", "next_look"]
+__all__ = [
+    "Judgement",
+    "SamplingPlan",
+    "aimed_failure_rate",
+    "allowed_violations",
+    "choose_cases",
+    "judge",
+    "least_samples",
+    "next_look",
+]

@@ -15,7 +15,7 @@ from ramsa_server.methods.interface import Array
 from ramsa_server.methods.verification.plan import ladder
 
 _EARLY_SHARE = 0.08  # of the error, for all looks before the first round's end
-_FIRST_ROUND_SHARE = 0.9  # for the whole first round
+FIRST_ROUND_SHARE = 0.9  # for the whole first round
 _NEGLIGIBLE = 1e-30
 
 
@@ -56,7 +56,7 @@ def _table(rate: float, error: float, first: int, last: int) -> tuple[tuple[int,
         if samples < first:
             allowance = error * _EARLY_SHARE * math.sqrt(samples / first)
         elif samples == first:
-            allowance = error * _FIRST_ROUND_SHARE
+            allowance = error * FIRST_ROUND_SHARE
         else:
             allowance = error - reserve * math.sqrt(first / samples)
         shift, chances = _binomial(samples - previous, rate)
@@ -84,7 +84,7 @@ def allowed_violations(level: float, error: float, first: int, samples: int) -> 
     return allowed
 
 
-def damning_violations(level: float, error: float, first: int, samples: int) -> int:
+def refuting_violations(level: float, error: float, first: int, samples: int) -> int:
     """The fewest violations in `samples` that refute a level."""
     return next(count - kept for count, kept in thresholds(level, error, first) if count >= samples)
 

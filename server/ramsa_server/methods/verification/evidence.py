@@ -25,7 +25,7 @@ _LEAST_FOR_EARLY_STOP = 500  # a mean may rest on rare values, which a short run
 
 
 @dataclass(frozen=True)
-class Look:
+class Analysis:
     """One moment of judgement, and the errors that each test may make over all such moments."""
 
     samples: int
@@ -38,7 +38,7 @@ class Look:
 Value = TypeVar("Value")
 
 
-def _ahead(look: Look, rungs: Iterable[tuple[int, Value]]) -> Iterator[tuple[int, Value]]:
+def _ahead(look: Analysis, rungs: Iterable[tuple[int, Value]]) -> Iterator[tuple[int, Value]]:
     within = itertools.takewhile(lambda rung: rung[0] <= look.samples + MOST_FORECAST, rungs)
     return (rung for rung in within if rung[0] > look.samples)
 
@@ -46,7 +46,7 @@ def _ahead(look: Look, rungs: Iterable[tuple[int, Value]]) -> Iterator[tuple[int
 class ChanceEvidence:
     """A probability, by exact binomial tests. A failed point is a violation."""
 
-    def __init__(self, risk: Risk, losses: Array, look: Look) -> None:
+    def __init__(self, risk: Risk, losses: Array, look: Analysis) -> None:
         self._level, self._look, self._cases = risk.level, look, losses.shape[1]
         violations = look.samples - (losses <= 0).sum(axis=0)
         self.worst = int(violations.argmax())
@@ -58,7 +58,7 @@ class ChanceEvidence:
         if self.looks_safe:
             most = boundaries.allowed_violations(self._level, look.verifying_error, look.first, look.samples)
             return "verified" if self._violations <= most else "inconclusive"
-        least = boundaries.damning_violations(self._level, look.refuting_error, look.first, look.samples)
+        least = boundaries.refuting_violations(self._level, look.refuting_error, look.first, look.samples)
         return "violated" if self._violations >= least else "inconclusive"
 
     def estimate(self, tail: float) -> Estimate:
@@ -93,7 +93,7 @@ class AverageEvidence:
     counts as the limit or the worst value seen, whichever is worse. The objective leaves it out.
     """
 
-    def __init__(self, risk: Risk, losses: Array, look: Look, *, is_constraint: bool) -> None:
+    def __init__(self, risk: Risk, losses: Array, look: Analysis, *, is_constraint: bool) -> None:
         self._level, self._look = risk.level, look
         self._cases: dict[int, Average] = {}
         self.unbounded = False

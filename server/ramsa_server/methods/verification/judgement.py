@@ -9,14 +9,14 @@ from ramsa_server.methods.interface import Array, Estimate, Risk, Task
 from ramsa_server.methods.verification.boundaries import clean_run
 from ramsa_server.methods.verification.evidence import (
     MOST_FORECAST,
+    Analysis,
     AverageEvidence,
     ChanceEvidence,
-    Look,
     Verdict,
     least_for_average,
 )
 from ramsa_server.methods.verification.intervals import samples_for_tail
-from ramsa_server.methods.verification.plan import Plan
+from ramsa_server.methods.verification.plan import SamplingPlan
 
 Evidence = ChanceEvidence | AverageEvidence
 
@@ -47,13 +47,13 @@ def least_samples(task: Task, confidence: float) -> int:
     )
 
 
-def judge(task: Task, plan: Plan, cases: Array, outputs: Array) -> Judgement:
+def judge(task: Task, plan: SamplingPlan, cases: Array, outputs: Array) -> Judgement:
     """`outputs` is (samples, cases, risks), in the order issued, with NaN for a point that failed."""
     samples, error, risks = len(outputs), 1 - plan.confidence, task.risks[1:]
     # `verified` needs every test to pass, so each may use the whole error. One failure makes `violated`,
     # so those tests share theirs; they take half, as one side of an interval does.
     shared = error / 2 / max(1, len(risks) * len(cases))
-    look = Look(samples, plan.rounds[0], samples not in plan.rounds, error, shared)
+    look = Analysis(samples, plan.rounds[0], samples not in plan.rounds, error, shared)
     objective = AverageEvidence(task.risks[0], outputs[:, :, 0], look, is_constraint=False)
     constraints = [_evidence(risk, outputs[:, :, index], look) for index, risk in enumerate(risks, 1)]
     verdicts = tuple(evidence.verdict() for evidence in constraints)
@@ -87,7 +87,7 @@ def judge(task: Task, plan: Plan, cases: Array, outputs: Array) -> Judgement:
     return Judgement(verdict, settled, tuple(estimates), verdicts, worst, more_samples, tuple(notes))
 
 
-def _evidence(risk: Risk, losses: Array, look: Look) -> Evidence:
+def _evidence(risk: Risk, losses: Array, look: Analysis) -> Evidence:
     if risk.kind == "probability":
         return ChanceEvidence(risk, losses, look)
     return AverageEvidence(risk, losses, look, is_constraint=True)

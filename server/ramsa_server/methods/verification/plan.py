@@ -16,7 +16,7 @@ _RUNGS_PER_DOUBLING = 36  # past the first round, so that a continuation of any 
 
 
 @dataclass(frozen=True)
-class Plan:
+class SamplingPlan:
     """`rounds` holds the cumulative samples for each case: one entry a request."""
 
     confidence: float
@@ -35,7 +35,7 @@ def ladder(first: int, per_doubling: int = _RUNGS_PER_DOUBLING) -> Iterator[int]
     yield from _geometric(first, per_doubling)
 
 
-def next_look(task: Task, plan: Plan, judged: int) -> int:
+def next_look(task: Task, plan: SamplingPlan, judged: int) -> int:
     """The next count of samples, for each case, at which to judge."""
     end = next((count for count in plan.rounds if count > judged), plan.rounds[-1])
     if len(task.risks) == 1:

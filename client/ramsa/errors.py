@@ -26,7 +26,13 @@ class AccessDenied(RequestError):
 
 
 class NotFound(RequestError):
-    """There is no such session, or it has been deleted."""
+    """There is no such session. `deleted` is true only if the service says that it deleted this very one."""
+
+    def __init__(
+        self, detail: str, status: int = 404, errors: Sequence[Mapping[str, str]] = (), deleted: bool = False
+    ) -> None:
+        super().__init__(detail, status, errors)
+        self.deleted = deleted
 
 
 class Conflict(RequestError):
@@ -81,7 +87,6 @@ _REFUSALS: dict[int, type[RequestError]] = {
     400: InvalidRequest,
     401: AccessDenied,
     403: AccessDenied,
-    404: NotFound,
     409: Conflict,
     413: InvalidRequest,
     422: InvalidRequest,
@@ -94,4 +99,6 @@ def error_for(status: int, document: Mapping[str, Any], retry_after: float = 0.0
     detail = str(document["detail"])
     if status in _PASSING:
         return Unavailable(detail, retry_after)
+    if status == 404:
+        return NotFound(detail, deleted=document.get("deleted") is True)
     return _REFUSALS.get(status, RequestError)(detail, status, document.get("errors", ()))

@@ -1,11 +1,14 @@
 import multiprocessing
+import os
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import suppress
 from functools import partial
 
 import pytest
 
 import ramsa
 from tests.client import toy
+from tests.support.server import wait_until
 
 
 def processes(count):
@@ -56,16 +59,71 @@ def test_workers_limits_an_executor(embedded):
     assert executor.most == 3
 
 
-def test_a_broken_pool_loses_nothing(embedded, folder):
-    session, simulate = embedded.create(toy.problem()), partial(toy.die_once, folder)
-    with processes(2) as pool, pytest.raises(ramsa.ExecutorError, match="BrokenProcessPool"):
+def fifth_seed(embedded):
+    calm = embedded.create(toy.problem())
+    calm.run(toy.simulate)
+    return toy.told(calm)[4][1]
+
+
+@pytest.mark.parametrize("start_method", ["fork", "spawn"])
+def test_a_seed_that_kills_its_process_fails_alone_and_the_run_goes_on(embedded, tmp_path, start_method):
+    session, seed, log = embedded.create(toy.problem()), fifth_seed(embedded), tmp_path / "calls"
+    with ProcessPoolExecutor(3, multiprocessing.get_context(start_method)) as pool:
+        assert session.run(partial(toy.die_at, seed, log), executor=pool).evaluations == 20
+    guilty = {item["id"] for item in session.evaluations() if item["seed"] == seed}
+    failures = session.activity()["failures"]
+    assert guilty
+    assert {item["id"] for item in session.evaluations() if item["error"]} == guilty
+    assert {item["id"] for item in failures} == guilty
+    assert all("signal 9" in item["error"] for item in failures)
+    # Only the first death takes neighbours with it, and there are two of those.
+    assert len(log.read_text().split()) <= 20 + len(guilty) + 2
+    wait_until(lambda: not multiprocessing.active_children())
+
+
+def test_a_single_death_is_told_so_that_a_retry_cannot_hide_it(embedded, folder):
+    session = embedded.create(toy.problem())
+    with processes(2) as pool:
+        session.run(partial(toy.die_once, folder), executor=pool)
+    assert [item["final"] for item in session.activity()["failures"]] == [False]
+    assert [item["error"] for item in session.evaluations()] == [None] * 20
+
+
+def test_a_pool_that_is_broken_already_is_replaced_by_its_like(embedded):
+    session = embedded.create(toy.problem(budget=4))
+    with ProcessPoolExecutor(1, initializer=toy.set_licence, initargs=("site",)) as pool:
+        assert pool.submit(os._exit, 1).exception()
+        session.run(toy.simulate_with_licence, executor=pool)
+    assert [outputs["licence"] for _, _, outputs in toy.told(session)] == ["site"] * 4
+
+
+def test_a_pool_whose_processes_cannot_start_costs_no_evaluation(embedded):
+    session = embedded.create(toy.problem())
+    with (
+        ProcessPoolExecutor(2, initializer=os._exit, initargs=(1,)) as pool,
+        pytest.raises(ramsa.ExecutorError, match="BrokenProcessPool"),
+    ):
+        session.run(toy.simulate, executor=pool)
+    activity = session.activity()
+    assert (session.info()["evaluations"], activity["failures"], activity["pairs_leased"]) == (0, [], 0)
+
+
+class Custom(ProcessPoolExecutor):
+    def submit(self, function):
+        return super().submit(function)
+
+
+def test_another_kind_of_pool_gets_past_a_deadly_seed_when_run_again(embedded, tmp_path):
+    session, seed = embedded.create(toy.problem(budget=8)), fifth_seed(embedded)
+    simulate = partial(toy.die_at, seed, tmp_path / "calls")
+    with Custom(2) as pool, pytest.raises(ramsa.ExecutorError, match="workers=1"):
         session.run(simulate, executor=pool)
-    done, activity = session.info()["evaluations"], session.activity()
-    assert (activity["pairs_leased"], activity["failures"]) == (0, [])
-    assert done >= len(list(folder.iterdir())) - 3
-    rest = toy.Recorder()
-    session.run(rest)
-    assert done + len(rest.points) == 20
+    assert (session.activity()["failures"], session.activity()["pairs_leased"]) == ([], 0)
+    for _ in range(5):
+        with Custom(2) as pool, suppress(ramsa.ExecutorError):
+            session.run(simulate, executor=pool, workers=1)
+    assert session.status == "finished"
+    assert {item["seed"] for item in session.evaluations() if item["error"]} == {seed}
 
 
 def test_a_function_that_cannot_be_pickled_costs_no_evaluation(embedded):

@@ -65,6 +65,25 @@ def die_once(folder, point):
     return simulate(point)
 
 
+def die_at(seed, log, point):
+    """One seed always kills its process, once its neighbours have had time to begin."""
+    with Path(log).open("a") as file:
+        file.write(f"{point.id}\n")
+    time.sleep(0.05)
+    if point.seed == seed:
+        os.kill(os.getpid(), signal.SIGKILL)
+    time.sleep(0.05)
+    return simulate(point)
+
+
+def simulate_with_licence(point):
+    return simulate(point) | {"licence": os.environ["LICENCE"]}
+
+
+def set_licence(name):
+    os.environ["LICENCE"] = name
+
+
 def meet(folder, count, point):
     """Returns only once `count` simulations have been running at the same time."""
     Path(folder, point.id).touch()

@@ -1,6 +1,7 @@
 """The commands that run a simulator: run, work and verify."""
 
 import sys
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 
 import click
@@ -20,6 +21,7 @@ from ramsa.cli.options import (
     workload_options,
 )
 from ramsa.cli.progress import Display
+from ramsa.cli.typed import RememberingCommand, carried_over
 from ramsa.client import Client
 from ramsa.embedded import checked_problem, start_or_resume, take_over
 from ramsa.errors import NotFound, SessionPaused
@@ -28,12 +30,13 @@ from ramsa.files.problem import naming_the_file
 from ramsa.result import Result
 from ramsa.session import Session
 from ramsa.simulator.executable import Executable
-from ramsa.worker.runners import Threads
+from ramsa.worker.signals import gentle_ctrl_c
+from ramsa.worker.threads import Threads
 
 _AGAIN = "run the same command again"
 
 
-@click.command(epilog=EXIT_CODES)
+@click.command(cls=RememberingCommand, epilog=EXIT_CODES)
 @click.argument("problem", type=click.Path(path_type=Path))
 @workload_options
 @database_option
@@ -91,9 +94,11 @@ def work(session: str, workload: Workload, name: str | None, wait: float, place:
         resume = f"run `{place.command('resume', found)}` and start the workers again"
         with Executable(workload.program, found.problem, [place.token]) as executable:
             try:
-                _drive(found, executable, workload, resume, name)
+                _drive(found, executable, workload, _AGAIN, resume, name)
                 print_session(found)
             except NotFound as error:
+                if not error.deleted:
+                    raise
                 terminal.answer({"id": found.id, "deleted": True}, str(error))
 
 
@@ -107,7 +112,7 @@ def _design(ctx: click.Context, param: click.Parameter, settings: tuple[str, ...
     return design or None
 
 
-@click.command(epilog=EXIT_CODES)
+@click.command(cls=RememberingCommand, epilog=EXIT_CODES)
 @click.argument("session")
 @click.option("--samples", type=float, metavar="N", help="The most to spend on each epistemic case.")
 @click.option("--confidence", type=float, help="For example 0.95.")
@@ -149,7 +154,11 @@ def verify(
                 found.verify(samples, confidence, x=x, restart=restart)
                 if place.database:
                     take_over(found)
-                result = _drive(found, executable, workload, _AGAIN)
+                again = _AGAIN
+                if restart:
+                    command = f"{place.command('verify', found)} {carried_over(verify, without=['restart'])}"
+                    again = f"run `{command}`, without --restart, which would discard the samples so far"
+                result = _drive(found, executable, workload, again)
         print_session(found)
     sys.exit(int(BY_VERDICT.get(result.verdict, Exit.DONE)))
 
@@ -160,10 +169,16 @@ def _require_simulator(workload: Workload, example: str) -> None:
 
 
 def _drive(
-    session: Session, executable: Executable, workload: Workload, resume: str, name: str | None = None
+    session: Session,
+    executable: Executable,
+    workload: Workload,
+    again: str,
+    unpause: str = "",
+    name: str | None = None,
 ) -> Result:
+    """`again` says how to go on after a stop, and `unpause` after a pause, if that differs."""
     try:
-        with Display(session) as display:
+        with Display(session) as display, _sparing_simulations():
             # Threads even for one worker, so that it notices a deleted session in mid-simulation.
             return session.run(
                 executable,
@@ -174,10 +189,15 @@ def _drive(
                 progress=display,
             )
     except SessionPaused as pause:
-        raise SessionPaused(pause.reason, resume) from None
+        raise SessionPaused(pause.reason, unpause or again) from None
     except (KeyboardInterrupt, SystemExit):
-        terminal.note(f"Stopping. Finished results are kept; to resume, {_AGAIN}.")
+        terminal.note(f"Stopping. Finished results are kept; to resume, {again}.")
         raise
+
+
+def _sparing_simulations() -> AbstractContextManager[None]:
+    """Only a person can be asked to press Ctrl-C twice. On Windows it reaches the simulator as well."""
+    return gentle_ctrl_c() if sys.stderr.isatty() and sys.platform != "win32" else nullcontext()
 
 
 def _opening(info: Document) -> str:
@@ -196,6 +216,7 @@ def _suggest_next_steps(session: Session, result: Result, place: Place) -> None:
     if result.verdict in ("unverified", "inconclusive"):
         more = (result.verification or {}).get("more_samples")
         samples = f" --samples {more}" if more else ""
-        terminal.note(f"For a verdict:  {place.command('verify', session)}{samples} -- SIMULATOR", "dim")
+        command = f"{place.command('verify', session)}{samples} {carried_over(verify)}"
+        terminal.note(f"For a verdict:  {command}", "dim")
     terminal.note(f"For plots:      ramsa serve {place.flag()}", "dim")
     terminal.note(f"For the data:   {place.command('export', session)} --output evaluations.csv", "dim")

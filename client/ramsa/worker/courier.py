@@ -1,5 +1,10 @@
-"""Carries results to the service and brings pairs back, through outages and refusals."""
+"""Carries results to the service and brings pairs back, through outages and refusals.
 
+A result leaves the queue and the disk in three ways only: the service gives a receipt for it, the service
+says that the session was deleted, or it is set aside in a file of refused results.
+"""
+
+import json
 import time
 from collections import deque
 from collections.abc import Callable, Sequence
@@ -8,12 +13,14 @@ from pathlib import Path
 
 from ramsa.backend import Document, Link, Outage, logger, new_key
 from ramsa.errors import InvalidRequest, Unavailable
-from ramsa.outputs import failure
+from ramsa.outputs import failure, plain
 from ramsa.wording import counted
 from ramsa.worker.spool import Spool, discard
 
 _RESULTS_PER_REQUEST = 2000
 _TOO_LARGE = 413
+# A queued result also holds its point's inputs, so that it means something without the session.
+_TOLD = ("id", "outputs", "error")
 
 
 @dataclass(slots=True)
@@ -27,9 +34,16 @@ class _Request:
     inherited: bool = False
     key: str = field(default_factory=new_key)
 
+    def successes(self) -> list[Document]:
+        """Errors are not kept on disk: one told twice would use up a point's retry."""
+        return [result for result in self.results if "outputs" in result]
+
 
 class Courier:
-    """A queue of requests. It never sleeps, so that the worker goes on simulating during an outage."""
+    """A queue of requests. It never sleeps, so that the worker goes on simulating during an outage.
+
+    `disowned` is set once the service has denied a point that it gave to this worker.
+    """
 
     def __init__(self, link: Link, session: str, worker: str, names: Sequence[str]) -> None:
         self._link = link
@@ -43,6 +57,7 @@ class Courier:
             for path, results in self._spool.found()
         )
         self.next_attempt = 0.0
+        self.disowned = False
         if inherited := sum(len(request.results) for request in self.queue):
             logger.warning("Sending %s that an earlier worker left here.", counted(inherited, "result"))
 
@@ -72,22 +87,24 @@ class Courier:
                 record(reply)
 
     def save(self) -> None:
-        """Put the queued outputs on disk. Errors stay out: one told twice would use up a point's retry."""
+        """Put the queued outputs on disk."""
         for request in self.queue:
-            if not request.spooled:
-                outputs = [result for result in request.results if "outputs" in result]
-                request.file = self._spool.keep(outputs) if outputs else None
-                request.spooled = True
+            if not request.spooled and (successes := request.successes()):
+                request.file = self._spool.keep(successes)
+                request.spooled = request.file is not None
 
     def report_undelivered(self) -> None:
-        if kept := [request for request in self.queue if request.file]:
-            count = sum("outputs" in result for request in kept for result in request.results)
-            folder = kept[0].file and kept[0].file.parent
-            logger.warning(
-                "Kept %s in %s. The next worker here sends them.", counted(count, "result"), folder
-            )
+        self._spool.report_refused()
+        kept = [result for request in self.queue if request.spooled for result in request.successes()]
+        if kept and (files := [request.file for request in self.queue if request.file]):
+            count = counted(len(kept), "result")
+            logger.warning("Kept %s in %s. The next worker here sends them.", count, files[0].parent)
+        if loose := [item for request in self.queue if not request.spooled for item in request.successes()]:
+            lines = "\n".join(map(json.dumps, plain(loose)))
+            logger.warning("These results could be neither delivered nor kept on disk:\n%s", lines)
 
     def drop(self) -> None:
+        """For a session that was deleted."""
         while self.queue:
             self._settle()
 
@@ -110,11 +127,13 @@ class Courier:
         operation = "ask"
         body: Document = {"pairs": request.pairs, "worker": self._worker}
         if request.results:
+            results = [{key: result[key] for key in _TOLD if key in result} for result in request.results]
             ask = {"ask": body} if request.pairs else {}
-            operation, body = "tell", {"results": request.results, "worker": self._worker, **ask}
-        reply: Document = self._link.backend.call(
-            operation, self._session, body, timeout=timeout, key=request.key
-        )
+            operation, body = "tell", {"results": results, "worker": self._worker, **ask}
+        backend = self._link.backend
+        reply: Document = backend.call(operation, self._session, body, timeout=timeout, key=request.key)
+        if not reply or "pairs" not in reply or len(reply.get("results", ())) != len(request.results):
+            raise Unavailable(f"{backend.address} answered, but not as a ramsa server does.")
         return reply
 
     def _settle(self) -> None:
@@ -127,22 +146,32 @@ class Courier:
     def _salvage(self, request: _Request, error: InvalidRequest) -> None:
         """A refusal is all or nothing, so halve the request to find the result at fault, and mend that."""
         results, first = request.results, request.results[0]
+        unknown_point = any(item["field"].endswith("].id") for item in error.errors)
         if len(results) > 1:
-            parts = [results[: len(results) // 2], results[len(results) // 2 :]]
-        elif "error" in first:
-            raise error
-        elif first["outputs"].keys() - self._names:
+            self._replace([results[: len(results) // 2], results[len(results) // 2 :]])
+        elif unknown_point:
+            self.disowned |= not request.inherited
+            self._set_aside(first, error)
+            self._settle()
+        elif first.get("outputs", {}).keys() - self._names:
             logger.warning("Telling a result with its named outputs only: %s", error)
             named = {name: value for name, value in first["outputs"].items() if name in self._names}
-            parts = [[{"id": first["id"], "outputs": named}]]
-        elif request.inherited:
-            logger.warning("Giving up an earlier worker's result, which is refused: %s", error)
-            self._settle()
-            return
+            self._replace([[first | {"outputs": named}]])
+        elif "error" in first or error.status == _TOO_LARGE:
+            raise error  # No request can be smaller, so the result is not at fault.
         else:
-            logger.warning("Telling a result as a failure: %s", error)
-            parts = [[failure(first["id"], f"The outputs were refused: {error}")]]
-        self.queue.popleft()
+            self._set_aside(first, error)
+            if request.inherited:
+                self._settle()
+            else:
+                self._replace([[failure(first["id"], f"The outputs were refused: {error}")]])
+
+    def _set_aside(self, result: Document, error: InvalidRequest) -> None:
+        if "outputs" in result and not self._spool.set_aside(result, str(error)):
+            raise error
+
+    def _replace(self, parts: list[list[Document]]) -> None:
+        request = self.queue.popleft()
         # The file goes with the last part, so that it stays until all are delivered.
         self.queue.appendleft(replace(request, results=parts.pop(), pairs=0, key=new_key()))
         self.queue.extendleft(

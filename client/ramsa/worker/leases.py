@@ -2,11 +2,11 @@
 
 import threading
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import suppress
 
-from ramsa.backend import Backend, Document
-from ramsa.errors import AccessDenied, NotFound, RamsaError
+from ramsa.backend import Backend, Document, logger
+from ramsa.errors import NotFound, RamsaError, RequestError
 from ramsa.points import Point
 
 PAIRS_PER_REQUEST = 1000
@@ -17,11 +17,11 @@ _LONGEST_SILENCE = 20.0
 
 
 class Leases:
-    """`waiting` holds the points not yet started. `refusal` is set once the session is closed to us."""
+    """`waiting` holds the points not yet started. `deletion` is set if the session is found deleted."""
 
     def __init__(self, backend: Backend, session: str, worker: str, lease_seconds: float) -> None:
         self.waiting: deque[Point] = deque()
-        self.refusal: RamsaError | None = None
+        self.deletion: NotFound | None = None
         self._backend = backend
         self._session = session
         self._worker = worker
@@ -56,32 +56,42 @@ class Leases:
     def stop_renewing(self) -> None:
         self._ended.set()
 
-    def release(self) -> None:
+    def release(self, keeping: Collection[str] = ()) -> None:
+        """Hand back every pair, but for those of the points whose ids are in `keeping`."""
+        kept = {self._pair_of[point]["id"] for point in keeping if point in self._pair_of}
+        pairs = {pair["id"]: pair for pair in self._pair_of.values() if pair["id"] not in kept}
+        self._pair_of = {point: pair for point, pair in self._pair_of.items() if pair["id"] in kept}
+        self.waiting.clear()
         # If this fails, the leases run out by themselves.
         with suppress(RamsaError):
-            self._send("release", PARTING_SECONDS)
+            self._send("release", pairs, PARTING_SECONDS)
 
     def _renew(self, wake: Callable[[], None]) -> None:
-        delay = self._interval
+        delay, refused = self._interval, False
         while not self._ended.wait(delay):
             try:
-                self._lost.extend(self._send("heartbeat", max(self._interval, PARTING_SECONDS)))
-                delay = self._interval
-            except (NotFound, AccessDenied) as error:
-                self.refusal = error
-                wake()
-                return
+                held = {pair["id"]: pair for pair in self._pair_of.copy().values()}
+                self._lost.extend(self._send("heartbeat", held, max(self._interval, PARTING_SECONDS)))
+                delay, refused = self._interval, False
+            except RequestError as error:
+                if isinstance(error, NotFound) and error.deleted:
+                    self.deletion = error
+                    wake()
+                    return
+                # The server may be back on the right database by the time that there is a result to tell.
+                if not refused:
+                    logger.warning("The leases cannot be renewed, but the simulations go on. %s", error)
+                delay, refused = self._interval, True
             except RamsaError:
                 delay = self._interval / _RENEWALS_PER_LEASE
             except RuntimeError:  # The client was closed under a worker that had just ended.
                 if not self._ended.is_set():
                     raise
 
-    def _send(self, operation: str, timeout: float) -> list[Document]:
+    def _send(self, operation: str, held: dict[str, Document], timeout: float) -> list[Document]:
         """Gives the pairs that are no longer ours."""
-        held = {pair["id"]: pair for pair in self._pair_of.copy().values()}
         pairs, lost = list(held), []
         for start in range(0, len(pairs), PAIRS_PER_REQUEST):
             body = {"pairs": pairs[start : start + PAIRS_PER_REQUEST], "worker": self._worker}
-            lost += self._backend.call(operation, self._session, body, timeout=timeout)["lost"]
+            lost += self._backend.call(operation, self._session, body, timeout=timeout).get("lost", ())
         return [held[pair] for pair in lost]

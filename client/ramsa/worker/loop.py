@@ -4,25 +4,34 @@ import math
 import os
 import socket
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import nullcontext, suppress
+from dataclasses import fields
 from numbers import Integral
 
 from ramsa.backend import Document, Link, logger
-from ramsa.errors import InvalidRequest, NotFound, RamsaError, SessionPaused
+from ramsa.errors import (
+    InvalidRequest,
+    NotFound,
+    RamsaError,
+    RequestError,
+    SessionPaused,
+    Unavailable,
+)
 from ramsa.outputs import output_names
 from ramsa.points import Progress
-from ramsa.wording import printable
+from ramsa.wording import counted, printable
+from ramsa.worker import refusals
 from ramsa.worker.courier import Courier
+from ramsa.worker.jobs import Finished, Runner
 from ramsa.worker.leases import PAIRS_PER_REQUEST, PARTING_SECONDS, Leases
-from ramsa.worker.runners import Finished, Runner
-from ramsa.worker.signals import Interruptible
+from ramsa.worker.signals import GentleInterrupt, Interruptible, Stop
 from ramsa.worker.watch import Watch
 
 # A result may wait for company until this long after its simulation began, so a slow one goes at once.
 _HOLD_SECONDS = 0.1
 # Below this, the time that a request takes would show as idle workers, so a few points are kept in hand.
-# Above it, a result is worth writing to disk before it is sent.
+# Above it, a result is worth writing to disk before it is sent, and worth waiting for after Ctrl-C.
 _QUICK_SECONDS = 1.0
 _LONGEST_WAIT = 60.0
 
@@ -60,7 +69,7 @@ class Worker:
         self._names = output_names(problem)
         self._courier = Courier(link, session, name, self._names)
         self._leases = Leases(link.backend, session, name, problem["lease_seconds"])
-        self._remote = link.backend.remote
+        self._session, self._address, self._remote = session, link.backend.address, link.backend.remote
         self._watch = Watch()
         self._interruptible = Interruptible()
         # A request over the network can be sent again; a transaction in this process is left to end.
@@ -69,17 +78,21 @@ class Worker:
         self._reply: Document = {"status": None}
         self._tell_at = math.inf
         self._ask_at = 0.0
-        self._quick = False
+        self._quick = self._slow = False  # as the latest simulation was; neither before the first
 
     def run(self) -> None:
         with self._interruptible.catching_signals():
             self._leases.start_renewing(self._runner.wake)
             try:
-                self._work()
-            except NotFound:
+                self._work_to_the_end()
+            except NotFound as error:
+                if not error.deleted:
+                    self._leave()
+                    raise
                 self._runner.abandon()
                 self._courier.drop()
-                raise NotFound("The session has been deleted, so there is no more to do.", 404) from None
+                message = "The session has been deleted, so there is no more to do."
+                raise NotFound(message, deleted=True) from None
             except BaseException:
                 self._leave()
                 raise
@@ -88,10 +101,29 @@ class Worker:
             finally:
                 self._leases.stop_renewing()
 
+    def _work_to_the_end(self) -> None:
+        """Work, and whatever ends that, see the running simulations out where their results can be used."""
+        try:
+            self._work()
+        except Stop:
+            if isinstance(self._interruptible.pending, GentleInterrupt):
+                with self._interruptible.postponed():
+                    self._finish_slow_simulations()
+            raise
+        except (RequestError, Unavailable) as error:
+            if isinstance(error, NotFound) and error.deleted:
+                raise
+            explained = refusals.explained(error, self._session, self._address)
+            if running := self._runner.cancel_queued():
+                count = counted(len(running), "running simulation")
+                logger.warning("%s\nWaiting for %s, so that no result is lost.", explained, count)
+                self._finish(running)
+            raise explained from None
+
     def _work(self) -> None:
         while True:
-            if self._leases.refusal:
-                raise self._leases.refusal
+            if self._leases.deletion:
+                raise self._leases.deletion
             self._start_points()
             if self._exchange():
                 if self._reply["status"] == "finished":
@@ -131,13 +163,15 @@ class Worker:
             if reply is not None:
                 self._hear(reply)
                 answered = True
+        if self._courier.disowned:
+            raise refusals.forgotten_point(self._address)
         return answered
 
     def _post(self, pairs: int) -> None:
-        results = [item.result for item in self._finished]
+        results = [_with_inputs(item) for item in self._finished]
         costly = any(item.seconds >= _QUICK_SECONDS for item in self._finished)
-        self._finished, self._tell_at = [], math.inf
         self._courier.post(results, pairs)
+        self._finished, self._tell_at = [], math.inf
         if costly and self._remote:  # A request may hang for minutes before it fails.
             self._courier.save()
 
@@ -156,24 +190,50 @@ class Worker:
             due = min(due, self._courier.next_attempt)
         elif self._pairs_wanted():
             due = min(due, self._ask_at)
+        self._wait(min(max(due - time.monotonic(), 0.0), _LONGEST_WAIT))
+
+    def _wait(self, timeout: float) -> None:
         known = len(self._finished)
-        timeout = min(max(due - time.monotonic(), 0.0), _LONGEST_WAIT)
         self._runner.collect(timeout, self._finished, self._interruptible)
         now = time.monotonic()
         for point, result, seconds in self._finished[known:]:
             self._watch.see(point, result, self._names)
             self._tell_at = min(self._tell_at, now - seconds + _HOLD_SECONDS)
-            self._quick = seconds < _QUICK_SECONDS
+            self._quick, self._slow = seconds < _QUICK_SECONDS, seconds >= _QUICK_SECONDS
 
-    def _leave(self) -> None:
-        """Tell what is finished and hand back the rest. What cannot be told stays on disk."""
-        self._finished += self._runner.abandon()
+    def _finish_slow_simulations(self) -> None:
+        running = self._runner.cancel_queued()
+        if running and (self._slow or max(running.values()) >= _QUICK_SECONDS):
+            count = counted(len(running), "running simulation")
+            logger.warning("Letting %s finish, and starting no more. Press Ctrl-C again to end now.", count)
+            self._finish(running)
+
+    def _finish(self, running: Collection[str]) -> None:
+        """Start nothing more, and hand in each result as it comes."""
+        self._hand_in(self._hear)
+        self._leases.release(keeping=running)
+        while self._runner.running():
+            if self._leases.deletion:
+                raise self._leases.deletion
+            self._wait(_LONGEST_WAIT)
+            self._hand_in(self._hear)
+
+    def _hand_in(self, record: Callable[[Document], None]) -> bool:
+        """One attempt to tell what is finished. What cannot be told stays on disk."""
         self._post(0)
         self._courier.save()
+        with suppress(RamsaError), self._during_request:
+            self._courier.flush(record, PARTING_SECONDS)
+        return not self._courier.queue
+
+    def _leave(self) -> None:
+        """Tell what is finished and hand back the rest. A further signal cuts only the requests short."""
         try:
-            with suppress(RamsaError):
-                self._courier.flush(self._leases.record, PARTING_SECONDS)
-                self._leases.release()
+            with self._interruptible.postponed():
+                self._finished += self._runner.abandon()
+                if self._hand_in(self._leases.record):
+                    with self._during_request:
+                        self._leases.release()
         finally:
             self._courier.report_undelivered()
 
@@ -182,3 +242,7 @@ class Worker:
         if self._watch.last_error not in reason:
             reason += f"\nThe last failure here: {self._watch.last_error}"
         return SessionPaused(reason)
+
+
+def _with_inputs(item: Finished) -> Document:
+    return {field.name: getattr(item.point, field.name) for field in fields(item.point)} | item.result

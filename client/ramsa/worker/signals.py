@@ -15,6 +15,28 @@ class Stop(BaseException):
     """Unwinds the worker. It is no Exception, so that a user's function does not catch it."""
 
 
+class GentleInterrupt(KeyboardInterrupt):
+    """A Ctrl-C that has not reached the simulations, so that the worker may let them finish."""
+
+
+@contextmanager
+def gentle_ctrl_c() -> Iterator[None]:
+    """For a caller whose simulations run where a terminal's Ctrl-C does not reach."""
+
+    def interrupt(number: int, frame: FrameType | None) -> None:
+        raise GentleInterrupt
+
+    usual = signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    if not (usual and threading.current_thread() is threading.main_thread()):
+        yield
+        return
+    signal.signal(signal.SIGINT, interrupt)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
 class Interruptible:
     """Marks, by `with`, the stretches that a signal may cut short. Elsewhere it takes a second signal."""
 
@@ -30,6 +52,15 @@ class Interruptible:
 
     def __exit__(self, *_: object) -> None:
         self._inside = False
+
+    @contextmanager
+    def postponed(self) -> Iterator[None]:
+        """Act as if no signal had come yet, so that it takes a new one to cut the block short."""
+        earlier, self.pending = self.pending, None
+        try:
+            yield
+        finally:
+            self.pending = self.pending or earlier
 
     @contextmanager
     def catching_signals(self) -> Iterator[None]:

@@ -3,12 +3,15 @@
 import json
 import os
 import time
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
 from urllib.parse import quote
 
 from ramsa.backend import Document, logger, new_key
+from ramsa.outputs import plain
+from ramsa.wording import counted
 
 
 def _roots() -> Iterator[Path]:
@@ -27,18 +30,43 @@ class Spool:
     def __init__(self, session: str) -> None:
         self._session = quote(session, safe="")
         self._folders = [root.absolute() for root in _roots()]
+        self._refused: Counter[Path] = Counter()
+        self._has_warned = False
 
     def keep(self, results: list[Document]) -> Path | None:
+        name = f"{self._session}.{time.time_ns()}-{new_key()[:8]}.json"
+        return self._write(name, lambda path: _write_whole(path, json.dumps({"results": plain(results)})))
+
+    def set_aside(self, result: Document, reason: str) -> bool:
+        """Keep a refused result where no worker sends it again. Says whether that could be done."""
+        path = self._write(
+            f"{self._session}.refused.jsonl", lambda path: _append(path, json.dumps(plain(result)))
+        )
+        if path:
+            if not self._refused:
+                logger.warning("A result is refused, and is set aside in %s: %s", path, reason)
+            self._refused[path] += 1
+        return path is not None
+
+    def report_refused(self) -> None:
+        for path, count in self._refused.items():
+            logger.warning("Set aside %s in %s.", counted(count, "refused result"), path)
+
+    def _write(self, name: str, write: Callable[[Path], None]) -> Path | None:
         faults = []
         for folder in self._folders:
-            path = folder / f"{self._session}.{time.time_ns()}-{new_key()[:8]}.json"
             try:
-                _write_whole(path, json.dumps({"results": results}))
+                folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+                write(folder / name)
             except OSError as error:
                 faults.append(str(error))
             else:
-                return path
-        logger.warning("Cannot keep results on disk (%s). Set RAMSA_SPOOL to a folder.", "; ".join(faults))
+                return folder / name
+        if not self._has_warned:
+            self._has_warned = True
+            logger.warning(
+                "Cannot keep results on disk (%s). Set RAMSA_SPOOL to a folder.", "; ".join(faults)
+            )
         return None
 
     def found(self) -> Iterator[tuple[Path, list[Document]]]:
@@ -49,7 +77,9 @@ class Spool:
             for path in paths:
                 try:
                     kept = json.loads(path.read_bytes())["results"]
-                    results = [{"id": str(item["id"]), "outputs": dict(item["outputs"])} for item in kept]
+                    results = [
+                        {**item, "id": str(item["id"]), "outputs": dict(item["outputs"])} for item in kept
+                    ]
                 except FileNotFoundError:  # Another worker has just delivered it.
                     continue
                 except (OSError, ValueError, KeyError, TypeError):
@@ -63,11 +93,17 @@ def discard(path: Path) -> None:
         path.unlink()
 
 
-def _write_whole(path: Path, text: str) -> None:
-    path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+def _write_whole(path: Path, line: str) -> None:
     draft = path.with_suffix(".part")
-    with draft.open("w", encoding="utf-8") as file:
-        file.write(text)
+    try:
+        _append(draft, line)
+        draft.replace(path)
+    finally:
+        discard(draft)
+
+
+def _append(path: Path, line: str) -> None:
+    with path.open("a", encoding="utf-8") as file:
+        file.write(f"{line}\n")
         file.flush()
         os.fsync(file.fileno())
-    draft.replace(path)

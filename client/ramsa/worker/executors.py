@@ -1,0 +1,134 @@
+"""Keeps any `concurrent.futures.Executor` full."""
+
+import threading
+import time
+from collections import Counter, deque
+from collections.abc import Callable, Sequence
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
+
+from ramsa.backend import Document
+from ramsa.errors import ExecutorError
+from ramsa.outputs import Simulator, failure
+from ramsa.points import Point
+from ramsa.worker.capacity import Capacity
+from ramsa.worker.jobs import Finished, Job
+from ramsa.worker.signals import Interruptible
+from ramsa.worker.threads import Threads
+
+JobFuture = Future[tuple[Document, float]]
+
+# How often a point is submitted to an executor that loses it. A node that goes away costs it one of these.
+ATTEMPTS = 3
+
+
+class ExecutorRunner:
+    """A user's exception comes back as a result, so one raised by a future is the executor's own."""
+
+    def __init__(
+        self, simulate: Simulator, names: Sequence[str], executor: Executor, workers: int | None
+    ) -> None:
+        self._simulate = simulate
+        self._names = names
+        self._executor = executor
+        self._capacity = Capacity(executor, workers)
+        self._futures: dict[JobFuture, tuple[Point, float]] = {}
+        self._done: deque[JobFuture] = deque()
+        self._woken = threading.Event()
+        self._losses: Counter[str] = Counter()
+        self._has_worked = False
+
+    def capacity(self) -> int:
+        return self._capacity.now(self._futures)
+
+    def running(self) -> int:
+        return len(self._futures)
+
+    def has_room(self) -> bool:
+        # A point that queues in the executor starts the moment that a slot is free.
+        return self._capacity.may_queue or self.running() < self.capacity()
+
+    def start(self, point: Point) -> None:
+        try:
+            future = self._executor.submit(Job(self._simulate, point, self._names))
+        except Exception as error:
+            raise unusable(error) from error
+        self._follow(future, point, self._on_done)
+
+    def collect(self, timeout: float, into: list[Finished], interruptible: Interruptible) -> None:
+        with interruptible:
+            self._woken.wait(min(timeout, self._capacity.review_seconds))
+        self._woken.clear()
+        while self._done:
+            if (future := self._done.popleft()) in self._futures:
+                self._take(future, into)
+
+    def wake(self) -> None:
+        self._woken.set()
+
+    def cancel_queued(self) -> dict[str, float]:
+        # Dask's futures can be cancelled even as they run, so the oldest are taken to have begun.
+        for future in [future for future in self._futures if not future.done()][self.capacity() :]:
+            if future.cancel():
+                del self._futures[future]
+        return {point.id: time.perf_counter() - submitted for point, submitted in self._futures.values()}
+
+    def abandon(self) -> list[Finished]:
+        # A failure at this moment may be the doing of the signal that stops us, so it is not told.
+        finished = []
+        for future, (point, _) in self._futures.items():
+            if not future.done():
+                future.cancel()
+            elif not future.cancelled() and future.exception() is None:
+                finished.append(Finished(point, *future.result()))
+        if isinstance(self._executor, Threads):
+            self._executor.shutdown()
+        return [item for item in finished if "outputs" in item.result]
+
+    def _follow(self, future: JobFuture, point: Point, on_done: Callable[[JobFuture], None]) -> None:
+        self._futures[future] = point, time.perf_counter()
+        future.add_done_callback(on_done)
+
+    def _on_done(self, future: JobFuture) -> None:
+        self._done.append(future)
+        self._woken.set()
+
+    def _take(self, future: JobFuture, into: list[Finished]) -> None:
+        point, submitted = self._futures.pop(future)
+        try:
+            result, seconds = future.result()
+        except ExecutorError:
+            raise
+        except BrokenExecutor as error:
+            raise self._broken(point, error, into) from error
+        except (Exception, CancelledError) as error:
+            self._try_again(point, error, into)
+        else:
+            self._has_worked = True
+            self._capacity.learn(seconds, time.perf_counter() - submitted - seconds)
+            into.append(Finished(point, result, seconds))
+
+    def _broken(self, point: Point, error: BrokenExecutor, into: list[Finished]) -> ExecutorError:
+        """Only a point that ran alone can be blamed. Told as failed, it does not stop every later run."""
+        if self._capacity.may_queue or self.capacity() > 1:
+            return unusable(
+                error, "If a point kills its process, `workers=1` finds it and tells it as failed."
+            )
+        into.append(Finished(point, failure(point.id, f"It broke the executor: {error!r}"), 0.0))
+        return unusable(error, f"Point {point.id} was running, and is told as failed.")
+
+    def _try_again(self, point: Point, error: BaseException, into: list[Finished]) -> None:
+        self._losses[point.id] += 1
+        if self._losses[point.id] < ATTEMPTS:
+            self.start(point)
+        elif self._has_worked:
+            into.append(Finished(point, failure(point.id, f"The executor lost it: {error!r}"), 0.0))
+        else:
+            raise unusable(error) from error
+
+
+def unusable(error: BaseException, advice: str = "") -> ExecutorError:
+    return ExecutorError(
+        f"The executor cannot run simulations ({type(error).__name__}: {error}). No finished result is lost: "
+        "run the session again with a new executor. Other processes need a function that can be pickled, "
+        f"such as one defined at the top of a module. {advice}".rstrip()
+    )

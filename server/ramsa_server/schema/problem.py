@@ -211,6 +211,8 @@ class Problem(Strict):
     def _with_starts(self) -> list[Variable]:
         """A plain range starts in its middle. The design space places any other start that is left out."""
         ruled = {name for relation in self.relations for name in relation.coefficients}
+        if len(ruled) > limits.RULED_VARIABLES:
+            reject(f"name over {limits.RULED_VARIABLES} variables. Make the fixed ones numbers.", "rules")
         return [
             item.model_copy(update={"start": sum(item.bounds) / 2})
             if item.start is None

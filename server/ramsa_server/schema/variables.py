@@ -117,10 +117,11 @@ class Variable(Strict):
         for field in ("lower", "upper", "step"):
             if getattr(self, field) is not None:
                 reject("has no meaning beside 'values', which lists all the choices. Remove it.", field)
+        first_places = {value: index for index, value in reversed(list(enumerate(values)))}
         for index, value in enumerate(values):
-            if isinstance(value, str) != self.is_text:
+            if isinstance(value, str) != isinstance(values[0], str):
                 reject("mixes numbers and text. Put quotes around all of them, or none.", "values", index)
-            if values.index(value) < index:
+            if first_places[value] < index:
                 reject(f"{quoted(value)} is listed twice. Remove one.", "values", index)
             if self.type == "continuous" or (self.type and (isinstance(value, str) or value % 1)):
                 reject(f"does not fit the listed value {quoted(value)}. Remove the type.", "type")

@@ -68,6 +68,6 @@ def _correlation(problem: Problem) -> Array | None:
         raise Invalid(
             "correlations",
             f"no distribution has these correlations: they contradict each other, most of all among "
-            f"{culprits}. A pair that is left out counts as 0, so list every correlated pair, or weaken some.",
+            f"{culprits}. A pair that is left out counts as 0: list every correlated pair, or weaken some.",
         )
     return matrix

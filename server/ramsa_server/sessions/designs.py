@@ -87,10 +87,11 @@ class Designs:
         """Relations that cannot hold with the values `given`, none of which can be spared."""
         space = self.space
         rows = list(range(len(space.rules)))
-        for row in rows.copy():
-            others = [other for other in rows if other != row]
-            if DesignSpace(space.axes, space.rules.only(others)).inside(given) is None:
-                rows = others
+        for halvings in reversed(range(len(rows).bit_length())):  # in blocks first, as most can be spared
+            for block in [rows[at : at + 2**halvings] for at in range(0, len(rows), 2**halvings)]:
+                others = [row for row in rows if row not in block]
+                if DesignSpace(space.axes, space.rules.only(others)).inside(given) is None:
+                    rows = others
         return rows
 
     def _named(self, rows: Sequence[int]) -> tuple[str, str]:

@@ -94,6 +94,8 @@ class Rules:
         The rules hold only to the solver's tolerance.
         """
         used: list[int] = np.flatnonzero(self.matrix.any(axis=0)).tolist()
+        if not used:
+            return None
         origin = np.where([isinstance(axes[index], Interval) for index in used], values[used], 0.0)
         blocks, tops, choices = [], [], []
         for place, index in enumerate(used):
@@ -110,17 +112,18 @@ class Rules:
                 blocks.append(np.array([[scales[index]]]))
                 tops.append(np.array([np.inf]))
             choices.append(np.full(blocks[-1].shape, float(isinstance(axis, Listed))))
-        expand, choose = (sparse.block_diag(parts).toarray() for parts in (blocks, choices))
-        top, is_listed = np.concatenate(tops), choose.any(axis=1)
-        distances, scaled = np.eye(len(used)), expand / scales[used, None]
+        expand, choose = (sparse.block_diag(parts, format="csr") for parts in (blocks, choices))
+        top, is_listed = np.concatenate(tops), np.array([isinstance(axes[index], Listed) for index in used])
+        distances, scaled = sparse.eye_array(len(used)), sparse.diags_array(1 / scales[used]) @ expand
         target = (values[used] - origin) / scales[used]
-        rows = self.matrix[:, used] @ expand
-        norms = np.abs(rows).max(axis=1, initial=0.0) + ~rows.any(axis=1)
+        norms = np.abs(self.matrix[:, used] * [block.max() for block in blocks]).max(axis=1)
+        norms[norms == 0] = 1.0
+        rows = sparse.csr_array(self.matrix[:, used] / norms[:, None]) @ expand
         limits = (self.limits - self.matrix[:, used] @ origin) / norms
 
-        def constraint(unknowns: Array, distance: Array | None, low: Any, high: Any) -> LinearConstraint:
-            padding = np.zeros((len(unknowns), len(used))) if distance is None else distance
-            return LinearConstraint(np.hstack([unknowns, padding]), low, high)
+        def constraint(unknowns: Any, distance: Any, low: Any, high: Any) -> LinearConstraint:
+            padding = sparse.csr_array((unknowns.shape[0], len(used))) if distance is None else distance
+            return LinearConstraint(sparse.hstack([unknowns, padding], format="csr"), low, high)
 
         solution = milp(
             np.concatenate([np.zeros(len(top)), np.ones(len(used))]),
@@ -130,13 +133,13 @@ class Rules:
                 np.concatenate([top, np.full(len(used), np.inf)]),
             ),
             constraints=[
-                constraint(rows / norms[:, None], None, np.where(self.is_equality, limits, -np.inf), limits),
+                constraint(rows, None, np.where(self.is_equality, limits, -np.inf), limits),
                 constraint(
                     scaled, None, *((bound[used] - origin) / scales[used] for bound in (lower, upper))
                 ),
                 constraint(scaled, -distances, -np.inf, target),
                 constraint(scaled, distances, target, np.inf),
-                constraint(choose[is_listed], None, 1.0, 1.0),
+                constraint(choose, None, 1.0 * is_listed, 1.0 * is_listed),
             ],
             options={"node_limit": _MOST_NODES, "mip_rel_gap": 0.05},
         )

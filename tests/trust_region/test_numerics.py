@@ -6,8 +6,8 @@ from scipy import stats
 from scipy.optimize import approx_fprime
 
 from ramsa_server.methods.interface import Epistemic, Risk
+from ramsa_server.methods.shared.margins import share_margins
 from ramsa_server.methods.trust_region.basis import Basis
-from ramsa_server.methods.trust_region.margins import share_margins
 from ramsa_server.methods.trust_region.tails import estimate_tail
 
 BASIS = Basis(3, (Epistemic(0, 1), Epistemic(0, 2, (0, 1, 2))))

@@ -6,9 +6,9 @@ import numpy as np
 from scipy.special import ndtri
 
 from ramsa_server.methods.interface import Array, Estimate, Observations, Task
+from ramsa_server.methods.shared.margins import aim, reserve
 from ramsa_server.methods.trust_region.basis import Basis
 from ramsa_server.methods.trust_region.location_scale import LocationScale, Noise, fit_location_scale
-from ramsa_server.methods.trust_region.margins import aim, reserve
 from ramsa_server.methods.trust_region.models import Model, chance
 from ramsa_server.methods.trust_region.neighbourhood import Mask, Neighbourhood, trusted_counts
 from ramsa_server.methods.trust_region.pass_fail import fit_pass_fail

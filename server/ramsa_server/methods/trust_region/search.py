@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from ramsa_server.methods.interface import Array, Observations, Task
+from ramsa_server.methods.shared.margins import allowed_miss, share_margins
 from ramsa_server.methods.trust_region.basis import Basis
 from ramsa_server.methods.trust_region.epistemic import EpistemicSpace
 from ramsa_server.methods.trust_region.escape import leave_crashes, leave_plateau
-from ramsa_server.methods.trust_region.margins import allowed_miss, share_margins
 from ramsa_server.methods.trust_region.models import Model
 from ramsa_server.methods.trust_region.neighbourhood import Mask, Neighbourhood, gather
 from ramsa_server.methods.trust_region.outputs import Fits, Modeller, find_noise

@@ -1,6 +1,6 @@
-"""The model problem: the least objective within a box and the rules, with constraints met as far as they can be.
+"""The model problem: the least objective within a box and the rules, with the constraints met if they can be.
 
-It is the exact penalty problem of Fletcher's Sl1QP, in which a slack takes up each violation, solved by SLSQP.
+A slack with an exact (l1) penalty takes up each violation, and SLSQP solves what results.
 """
 
 from dataclasses import dataclass
@@ -49,7 +49,8 @@ class Box:
 @dataclass(frozen=True)
 class Solution:
     z: Array
-    merit: float  # the greatest objective, plus the penalty on violations
+    objective: float  # the greatest of them
+    violation: float  # the sum over constraints and rules; 0 if all are met
     multipliers: Array  # for each function; those of the objectives add up to 1
     unmet: Mask
 
@@ -79,10 +80,14 @@ def solve(functions: Functions, objectives: Mask, box: Box) -> Solution:
     """Minimize the greatest of the functions marked as `objectives`, with the others at most 0."""
     rules = _Rules(box)
 
-    def merit(z: Array) -> float:
+    def outcome(z: Array) -> tuple[float, float]:
         values, excess = functions.values(z), rules.values(z)
         violations = np.concatenate([values[~objectives], excess, -excess[rules.is_equality]])
-        return float(values[objectives].max() + PENALTY * np.maximum(violations, 0).sum())
+        return float(values[objectives].max()), float(np.maximum(violations - TOLERANCE, 0).sum())
+
+    def merit(z: Array) -> float:
+        objective, violation = outcome(z)
+        return objective + PENALTY * violation
 
     z = np.zeros(len(box.origin))
     if (box.low < box.high).any():
@@ -101,7 +106,7 @@ def solve(functions: Functions, objectives: Mask, box: Box) -> Solution:
     multipliers = np.zeros(len(values))
     multipliers[active] = _multipliers(functions.gradients(z)[active], objectives[active], np.vstack(walls))
     multipliers[unmet] = PENALTY
-    return Solution(z, merit(z), multipliers, unmet)
+    return Solution(z, *outcome(z), multipliers, unmet)
 
 
 def _minimize(functions: Functions, objectives: Mask, rules: _Rules, box: Box) -> Array:

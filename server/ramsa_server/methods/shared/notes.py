@@ -44,3 +44,12 @@ def feasibility(
             "safety. Verify it, or raise the budget."
         )
     return None
+
+
+def failure_codes(objective: Risk, count: int, size: float) -> str:
+    """`size` is the absolute value of the objective in one of those evaluations."""
+    return (
+        f"The search took {count:,} of the evaluations for failures, because their outputs are outliers or "
+        f"never vary: '{objective.name}' had a size of {size:.6g}. If that is a failure code, list it in "
+        "`failure_values`. If it is a real result, the estimates leave it out and cannot be trusted."
+    )

@@ -1,0 +1,39 @@
+"""Evaluations whose outputs are not results but a wrapper's way of saying that it failed."""
+
+import numpy as np
+
+from ramsa_server.methods.interface import Array
+from ramsa_server.methods.shared.lattice import fingerprints
+from ramsa_server.methods.space.rules import Mask
+
+_LEAST_DESIGNS = 3  # that gave one value, before it can be called a code
+_LEAST_OTHERS = 8  # designs with values of their own, to show that the objective does vary
+# A gap in the objective's distances from their median, as a ratio. No heavy tail of any use leaves the first.
+_GAP, _GAP_TO_A_CODE = 1000.0, 20.0
+
+
+def find_failure_codes(x: Array, outputs: Array) -> Mask:
+    """The rows in which every output has a fixed value, or whose objective is out of all proportion."""
+    suspect = np.zeros(len(x), dtype=bool)
+    ran = np.flatnonzero(~np.isnan(outputs[:, 0]))
+    designs = ran[np.unique(fingerprints(x[ran]), return_index=True)[1]]
+    values, counts = np.unique(outputs[designs, 0], return_counts=True)
+    codes = values[counts >= _LEAST_DESIGNS]
+    # An objective that is a count, or that ignores some variables, repeats many of its values.
+    if len(values) - len(codes) < _LEAST_OTHERS * max(len(codes), 1):
+        return suspect
+    if outputs.shape[1] > 1 and len(codes) <= 2:
+        for code in codes:
+            rows = outputs[:, 0] == code
+            varied = outputs[designs[outputs[designs, 0] != code], 1:]
+            fixed = outputs[rows, 1:]
+            if (fixed == fixed[0]).all() and ((varied == fixed[0]).mean(axis=0) < 0.1).any():
+                suspect |= rows
+
+    distances = np.abs(outputs[:, 0] - np.median(values))
+    ordered = np.sort(np.abs(values - np.median(values)))[3 * len(values) // 4 :]
+    for below in np.flatnonzero(ordered[1:] > _GAP_TO_A_CODE * ordered[:-1]):
+        beyond = distances > ordered[below]
+        if ordered[below + 1] > _GAP * ordered[below] or np.isin(outputs[beyond, 0], codes).all():
+            return suspect | beyond
+    return suspect

@@ -1,0 +1,83 @@
+"""Increasing maps of a limit's output that keep 0, and so change no probability.
+
+One is chosen from the data to make the output easy to model: Box and Cox's (1964) shifted logarithm, with the
+shift of greatest likelihood. Far values are then clipped, since their size is nothing to a probability.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ramsa_server.methods.interface import Array
+from ramsa_server.methods.space.rules import Mask
+
+# The pole's distance beyond the data, over the distance from their median to that end.
+_POLES = np.geomspace(0.004, 8.0, 10)
+_WINSORIZED = 0.01  # at each end, so that no rare spike chooses the map
+_LEAST_GAIN = 8.0  # in log likelihood; the best of 20 maps seldom gains half of it by chance
+_LINEAR_WITHIN = 1 / 8  # of the pole's distance from the data; a stray value there must stay finite
+_CLIPPED_BEYOND = np.array([-4.0, 1.0])  # interdecile ranges below the data, and above both the data and 0
+
+
+@dataclass(frozen=True)
+class Warp:
+    """With a `side` of 1, the logarithm of the distance above `pole`; with -1, below it; with 0, no change."""
+
+    side: float = 0.0
+    pole: float = 0.0
+    knee: float = 1.0  # the distance from the pole within which the map is a line
+    least: float = -np.inf  # the clips, in warped units
+    most: float = np.inf
+
+    def __call__(self, y: Array) -> Array:
+        warped = self._log(y) - self._log(np.zeros(1)) if self.side else y
+        return np.clip(warped, self.least, self.most)
+
+    def is_censored(self, warped: Array) -> Mask:
+        return warped >= self.most
+
+    def inverse(self, warped: float) -> float:
+        if not self.side:
+            return warped
+        logarithm = self.side * (warped + float(self._log(np.zeros(1))[0]))
+        distance = np.exp(min(logarithm, 100.0)) if logarithm > 0 else 1 + logarithm
+        return float(self.pole + self.side * self.knee * distance)
+
+    @property
+    def slope(self) -> float:
+        """The derivative at 0."""
+        return 1 / max(-self.side * self.pole, self.knee) if self.side else 1.0
+
+    def _log(self, y: Array) -> Array:
+        distances = np.clip(self.side * (y - self.pole), -1e100 * self.knee, 1e100 * self.knee) / self.knee
+        return self.side * np.where(distances > 1, np.log(np.maximum(distances, 1)), distances - 1)
+
+
+def choose_warp(y: Array, span: Array) -> Warp:
+    """The map under which a regression describes `y` best. `span` is an orthonormal basis of its terms."""
+    ordered, cut = np.sort(y), 1 + int(_WINSORIZED * len(y))
+    low, median, high = ordered[cut], ordered[len(y) // 2], ordered[-1 - cut]
+    if not 1e-9 * (high - low) + 1e-13 * abs(median) + 1e-100 < min(median - low, high - median):
+        return _clipped(Warp(), ordered)
+    inside = (np.clip(y, low, high) - low) / (high - low)
+    below = (median - low) / (high - low)
+    gaps = np.concatenate([below * _POLES, (1 - below) * _POLES])
+    sides = np.repeat([1.0, -1.0], len(_POLES))
+    logs = np.log(np.where(sides[:, None] > 0, inside, 1 - inside) + gaps[:, None])
+    # Divided by its geometric mean slope, each map's likelihood is a matter of its residuals alone.
+    maps = np.vstack([inside, logs * np.exp(logs.mean(axis=1, keepdims=True))])
+    squares = ((maps - maps @ span @ span.T) ** 2).sum(axis=1) + 1e-20
+    gains = (len(y) - span.shape[1]) / 2 * np.log(squares[0] / squares[1:])
+    best = int(np.argmax(gains))
+    if gains[best] < _LEAST_GAIN:
+        return _clipped(Warp(), ordered)
+    side, gap = float(sides[best]), float(gaps[best] * (high - low))
+    return _clipped(Warp(side, low - gap if side > 0 else high + gap, _LINEAR_WITHIN * gap), ordered)
+
+
+def _clipped(warp: Warp, ordered: Array) -> Warp:
+    low, high = warp(ordered[[len(ordered) // 10, -1 - len(ordered) // 10]])
+    if high <= low:
+        return warp
+    least, most = np.array([min(low, 0.0), max(high, 0.0)]) + _CLIPPED_BEYOND * (high - low)
+    return replace(warp, least=float(least), most=float(most))

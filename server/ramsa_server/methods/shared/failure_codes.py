@@ -35,5 +35,5 @@ def find_failure_codes(x: Array, outputs: Array) -> Mask:
     for below in np.flatnonzero(ordered[1:] > _GAP_TO_A_CODE * ordered[:-1]):
         beyond = distances > ordered[below]
         if ordered[below + 1] > _GAP * ordered[below] or np.isin(outputs[beyond, 0], codes).all():
-            return suspect | beyond
+            return np.asarray(suspect | beyond)
     return suspect

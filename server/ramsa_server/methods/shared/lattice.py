@@ -23,12 +23,10 @@ def descend(
     `merit` gives a number for each row of designs: lower is better, and infinity leaves a design out. Only
     the `movable` variables change, which must be discrete. The designs keep each rule that names only those.
     """
-    decided = ~space.rules.matrix[:, ~movable].any(axis=1)
     designs, merits, best = [], [], np.inf
     for _ in range(_MOST_ROUNDS):
         moves = _moves(start, movable, space, rng)
-        if decided.any():
-            moves = moves[~space.rules.only(decided).broken(space.values(moves), 1e-12).any(axis=1)]
+        moves = moves[keeps_rules(moves, movable, space)]
         designs.append(moves)
         merits.append(merit(moves))
         if merits[-1].min(initial=np.inf) >= best:
@@ -39,6 +37,12 @@ def descend(
     kept = kept[np.argsort(scores[kept], kind="stable")]
     kept = kept[np.isfinite(scores[kept])]
     return rows[kept], scores[kept]
+
+
+def keeps_rules(designs: Array, decided: Mask, space: DesignSpace) -> Mask:
+    """Which rows of designs keep all the rules that name only `decided` variables."""
+    rules = space.rules.only(np.asarray(~space.rules.matrix[:, ~decided].any(axis=1)))
+    return np.asarray(~rules.broken(space.values(designs), 1e-12).any(axis=1))
 
 
 def fingerprints(designs: Array) -> Array:

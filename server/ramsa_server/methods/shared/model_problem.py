@@ -69,7 +69,7 @@ class _Rules:
         if not len(self._scales):
             return self._scales
         excess: Array = self._box.space.rule_excess(self._box.origin + self._box.widths * z)[self._rows]
-        return excess / self._scales
+        return np.asarray(excess / self._scales)
 
     def gradients(self, z: Array) -> Array:
         jacobian = self._box.space.rule_jacobian(self._box.origin + self._box.widths * z)[self._rows]
@@ -138,8 +138,13 @@ def _minimize(functions: Functions, objectives: Mask, rules: _Rules, box: Box) -
         "jac": lambda unknowns: np.hstack([-functions.gradients(offsets(unknowns))[:, free], slacks]),
     }
     kinds = {"eq": _independent(rules, free), "ineq": ~rules.is_equality}
+    constraints: Any = [room, *(keeping(kind, rows) for kind, rows in kinds.items() if rows.any())]
+
+    def cost(unknowns: Array) -> tuple[float, Array]:
+        return float(costs @ unknowns), costs
+
     solution = minimize(
-        lambda unknowns: (float(costs @ unknowns), costs),
+        cost,
         np.zeros(len(costs)),
         jac=True,
         method="SLSQP",
@@ -147,7 +152,7 @@ def _minimize(functions: Functions, objectives: Mask, rules: _Rules, box: Box) -
             np.concatenate([box.low[free], [-np.inf], -start[failing]]),
             np.append(box.high[free], np.full(slacks.shape[1], np.inf)),
         ),
-        constraints=[room, *(keeping(kind, rows) for kind, rows in kinds.items() if rows.any())],
+        constraints=constraints,
         options={"maxiter": 40, "ftol": 1e-7},
     )
     return np.clip(offsets(np.nan_to_num(solution.x)), box.low, box.high)

@@ -21,7 +21,7 @@ _CLIPPED_BEYOND = np.array([-4.0, 1.0])  # interdecile ranges below the data, an
 
 @dataclass(frozen=True)
 class Warp:
-    """With a `side` of 1, the logarithm of the distance above `pole`; with -1, below it; with 0, no change."""
+    """With a `side` of 1, the log of the distance above `pole`; with -1, below it; with 0, no change."""
 
     side: float = 0.0
     pole: float = 0.0

@@ -7,6 +7,7 @@ import os
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from importlib.util import find_spec
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from ramsa.backend import Document, ExportFormat
@@ -42,6 +43,19 @@ def _server_side() -> Iterator[None]:
         raise error_for(error.status, error.document()) from None
 
 
+def database_file(location: str) -> Path | None:
+    """The SQLite file that a location names, if it names one."""
+    with _server_side():
+        from ramsa_server.storage import locations
+
+        return locations.file_of(locations.to_url(location))
+
+
+def is_file_name(location: str) -> bool:
+    """Only a file name is safe to show: any other location may hold a password."""
+    return "://" not in location and (location == ":memory:" or database_file(location) is not None)
+
+
 class EmbeddedBackend:
     """The service in this process, in memory or on a database."""
 
@@ -49,8 +63,9 @@ class EmbeddedBackend:
 
     def __init__(self, database: Database | None) -> None:
         location = None if database is None else os.fspath(database)
-        # A URL may hold a password, so it is never shown.
-        self.address = "memory" if location is None else "the database" if "://" in location else location
+        self.address = (
+            "memory" if location is None else location if is_file_name(location) else "the database"
+        )
         self._resources = ExitStack()
         with _server_side():
             from ramsa_server.sessions.service import Service

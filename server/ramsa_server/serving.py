@@ -24,10 +24,11 @@ from ramsa_server.errors import ServiceError
 from ramsa_server.logs import configure_logging
 from ramsa_server.sessions.service import Service
 from ramsa_server.settings import Settings, is_loopback, load_settings
-from ramsa_server.storage import engines
+from ramsa_server.storage import locations
 
 logger = logging.getLogger("ramsa_server.serving")
 
+_SHORTEST_SOUND_TOKEN = 16  # 64 bits, even in hexadecimal
 _SHUTDOWN_SECONDS = 8  # within the 10 that container engines allow
 _UVICORN: dict[str, Any] = {
     "log_config": None,
@@ -42,7 +43,7 @@ _UVICORN: dict[str, Any] = {
 def serve(
     host: str | None = None,
     port: int | None = None,
-    database: engines.Location = None,
+    database: locations.Location = None,
     processes: int | None = None,
 ) -> None:
     """Serve until SIGINT or SIGTERM. What is None comes from the RAMSA_* variables, or is the default."""
@@ -56,9 +57,15 @@ def _serve(settings: Settings, on_listening: Callable[[str], None] | None = None
             f"Others could reach {settings.host}, so the server needs a token. Set RAMSA_TOKEN to a long "
             "random secret, such as the output of `openssl rand -hex 32`, or serve on 127.0.0.1."
         )
-    if settings.processes > 1 and engines.in_memory(engines.to_url(location)):
+    if settings.processes > 1 and locations.in_memory(locations.to_url(location)):
         raise ServiceError("Processes cannot share a database in memory. Give a file or a Postgres URL.")
     configure_logging(settings)
+    if settings.token and len(settings.token.get_secret_value()) < _SHORTEST_SOUND_TOKEN:
+        logger.warning(
+            "RAMSA_TOKEN is short enough to be guessed. Use at least %d random characters, such as the "
+            "output of `openssl rand -hex 32`.",
+            _SHORTEST_SOUND_TOKEN,
+        )
     with _listen(settings.host, settings.port) as listener, Service.open(location) as service:
         host = f"[{settings.host}]" if ":" in settings.host else settings.host
         url = f"http://{host}:{listener.getsockname()[1]}"

@@ -5,7 +5,7 @@ import httpx
 import pytest
 
 from ramsa_server.api import access
-from ramsa_server.storage import engines
+from ramsa_server.storage import engines, locations
 from tests.support.postgres import PASSWORD
 from tests.support.server import RAMSA, Server, clean_environment
 from tests.support.work import OverHttp, problem, results
@@ -117,7 +117,7 @@ def test_secrets_reach_neither_the_log_nor_the_database(guarded):
     time.sleep(0.1)
     assert session["id"] in guarded.log()
     assert not any(text in guarded.log() for text in [TOKEN, secret, PASSWORD[:9]])
-    engine = engines.make_engine(engines.to_url(guarded.database))
+    engine = engines.make_engine(locations.to_url(guarded.database))
     with engine.connect() as connection:
         stored = str(connection.exec_driver_sql("SELECT * FROM ramsa_tokens").all())
     engine.dispose()

@@ -12,7 +12,7 @@ from sqlalchemy import MetaData, select
 
 from ramsa_migrations import VERSION_TABLE
 from ramsa_server.sessions.service import Service
-from ramsa_server.storage import engines
+from ramsa_server.storage import engines, locations
 from ramsa_server.storage.tables import evaluations, sessions
 from tests.storage.make_released import FOLDER
 from tests.support.work import points, results, work
@@ -30,7 +30,7 @@ def restore(release, database, folder, *statements):
         source.row_factory = sqlite3.Row
         for statement in statements:
             source.execute(statement)
-        engine = engines.make_engine(engines.to_url(database))
+        engine = engines.make_engine(locations.to_url(database))
         with engine.begin() as target:
             config = Config(attributes={"connection": target})
             config.set_main_option("script_location", "ramsa_migrations:")

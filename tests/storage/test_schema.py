@@ -10,14 +10,14 @@ from alembic.runtime.migration import MigrationContext
 from ramsa_migrations import VERSION_TABLE
 from ramsa_server.errors import Conflict, ServiceError
 from ramsa_server.sessions.service import Service
-from ramsa_server.storage import engines
+from ramsa_server.storage import engines, locations
 from ramsa_server.storage.tables import metadata
 from tests.support.ports import free_port
 from tests.support.work import problem, work
 
 
 def run_sql(database, *statements):
-    engine = engines.make_engine(engines.to_url(database))
+    engine = engines.make_engine(locations.to_url(database))
     with engine.begin() as connection:
         results = [connection.exec_driver_sql(statement) for statement in statements]
         rows = results[-1].all() if results[-1].returns_rows else None
@@ -92,7 +92,13 @@ def test_sqlite_commits_reach_the_disk(tmp_path):
         ("postgresql://me:hunter2@127.0.0.1:{port}/x", "Cannot open the Postgres database 'x' on 127.0.0.1"),
         ("postgresql://me:a@hunter2@127.0.0.1/x", "Percent-encode"),
         ("postgresql://me:hunter2/x", "cannot be read"),
-        ("host=127.0.0.1 password=hunter2", "neither a file name nor a URL"),
+        ("x;password=hunter2", "neither a file name nor a URL"),
+        ("host=127.0.0.1 port={port} dbname=x password=hunter2", "Cannot open the Postgres database 'x'"),
+        ("host=127.0.0.1 pasword=hunter2", "spelling of each keyword"),
+        ("host=127.0.0.1 port=hunter2", "port must be a number"),
+        ("postgresql://me:hunter2@127.0.0.1:{port},127.0.0.1:x/y", "port must be a number"),
+        ("postgresql://me:a@hunter2@127.0.0.1:{port},127.0.0.1:{port}/x", "Percent-encode"),
+        ("postgresql://me:hunter2,x@127.0.0.1:{port}/x", "Cannot open the Postgres database 'x'"),
     ],
 )
 def test_a_bad_location_is_explained_without_its_password(tmp_path, location, message):

@@ -59,8 +59,8 @@ class Place:
         if not (url or database or creating) and _only_a_local_run(self.token):
             terminal.note(f"No server at {clients.DEFAULT_URL}, so using ./{door.DEFAULT_DATABASE}.", "dim")
             database = door.DEFAULT_DATABASE
-        if database and not creating and "://" not in database and not Path(database).exists():
-            raise RamsaError(f"There is no database at {database}. Check the path; `ramsa run` makes one.")
+        if database and not creating and (file := door.database_file(database)) and not file.exists():
+            raise RamsaError(f"There is no database at {file}. Check the path; `ramsa run` makes one.")
         patience = PATIENCE if working else _INTERACTIVE_PATIENCE
         with (
             Client.embedded(database)
@@ -80,7 +80,7 @@ class Place:
 
     def flag(self) -> str:
         if self.database:
-            return f"--database {'URL' if '://' in self.database else shlex.quote(self.database)}"
+            return f"--database {shlex.quote(self.database) if door.is_file_name(self.database) else 'URL'}"
         return f"--url {shlex.quote(self.url)}" if self.url else ""
 
 

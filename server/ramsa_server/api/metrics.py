@@ -9,7 +9,7 @@ from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.multiprocess import MultiProcessCollector
 from prometheus_client.registry import Collector
 
-from ramsa_server.errors import Unavailable
+from ramsa_server.errors import ServiceError
 from ramsa_server.schema.replies import Status
 from ramsa_server.sessions.service import Service
 
@@ -26,7 +26,7 @@ class _StoredSessions(Collector):
     def collect(self) -> Iterator[Metric]:
         try:
             census = self._service.census()
-        except Unavailable:
+        except ServiceError:
             census = None
         yield GaugeMetricFamily("ramsa_database_up", "Whether the database answers.", int(census is not None))
         if census is None:

@@ -14,7 +14,7 @@ from ramsa_server.sessions import export, leasing, lifecycle, overview, result, 
 from ramsa_server.sessions.exchange import Transactions
 from ramsa_server.storage import history, pairs, sessions, tokens
 from ramsa_server.storage.database import Database
-from ramsa_server.storage.engines import Location
+from ramsa_server.storage.locations import Location
 
 HISTORY_ENTRIES = 200
 _EXPORT_PAGE = 250

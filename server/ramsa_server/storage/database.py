@@ -1,7 +1,6 @@
 """Transactions, and the database's clock."""
 
 import logging
-import sqlite3
 import threading
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
@@ -12,12 +11,10 @@ from sqlalchemy.ext.compiler import compiles
 from sqlalchemy.sql.functions import FunctionElement
 
 from ramsa_server.errors import ServiceError, Unavailable
-from ramsa_server.storage import engines
+from ramsa_server.storage import engines, faults, locations
 from ramsa_server.storage.migration import migrate
 
 logger = logging.getLogger(__name__)
-
-_OUTAGES = ("OperationalError", "InterfaceError", "InternalError")
 
 
 class Now(FunctionElement[float]):
@@ -37,42 +34,37 @@ def _now_on_postgres(*_: Any, **__: Any) -> str:
     return "date_part('epoch', clock_timestamp())"
 
 
-def cause(error: Exception) -> str:
-    """The driver's own words, without the statement or a link."""
-    return str(getattr(error, "orig", error)).strip().partition("\n")[0]
-
-
 class Database:
     """An open database whose schema is current. It may be shared between threads."""
 
     def __init__(self, url: URL) -> None:
-        self.name = engines.describe(url)
+        self.name = locations.describe(url)
         self.engine = engines.make_engine(url)
-        self._is_sqlite = engines.is_sqlite(url)
-        # Prepared statements raise the driver's errors, and the others SQLAlchemy's of the same names.
-        sources = (exc, self.engine.dialect.loaded_dbapi)
-        self._outages = (
-            exc.TimeoutError,
-            *(getattr(source, name) for source in sources for name in _OUTAGES),
-        )
+        is_sqlite, driver = locations.is_sqlite(url), self.engine.dialect.loaded_dbapi
+        # Prepared statements raise the driver's errors, and the others SQLAlchemy's.
+        self._errors: tuple[type[Exception], ...] = (exc.DBAPIError, exc.TimeoutError, driver.Error)
+        self._collisions: tuple[type[Exception], ...] = (exc.IntegrityError, driver.IntegrityError)
         self._snapshots = self.engine
-        if not self._is_sqlite:
+        if not is_sqlite:
             self._snapshots = self.engine.execution_options(isolation_level="REPEATABLE READ")
         # SQLite's lock decides, but its waiters poll and can starve, so this process's writers queue first.
-        self._write_queue: AbstractContextManager[Any] = (
-            threading.Lock() if self._is_sqlite else nullcontext()
-        )
-        self._read_queue = self._write_queue if engines.in_memory(url) else nullcontext()
+        self._write_queue: AbstractContextManager[Any] = threading.Lock() if is_sqlite else nullcontext()
+        self._read_queue = self._write_queue if locations.in_memory(url) else nullcontext()
 
     @classmethod
-    def open(cls, location: engines.Location) -> Self:
-        database = cls(engines.to_url(location))
+    def open(cls, location: locations.Location) -> Self:
+        url = locations.to_url(location)
+        database = cls(url)
         try:
-            migrate(database.engine, database.name)
-        except (exc.DBAPIError, sqlite3.Error) as error:
+            migrate(database.engine, database.name, engines.journal_mode(url))
+        except database._errors as error:
             database.close()
             remedy = "Check that it is a database, and that it can be reached and written to."
-            raise Unavailable(f"Cannot open {database.name}: {cause(error)}. {remedy}") from None
+            if engines.journal_mode(url) != "WAL":
+                remedy += (
+                    " It is on a network file system, which may not give SQLite its locks: try a local disk."
+                )
+            raise Unavailable(f"Cannot open {database.name}: {faults.cause(error)}. {remedy}") from None
         except ServiceError:
             database.close()
             raise
@@ -82,7 +74,7 @@ class Database:
         self.engine.dispose()
 
     def reading(self) -> AbstractContextManager[Connection]:
-        """One consistent snapshot, which holds up no writer."""
+        """One consistent snapshot, which holds up no writer, except on a network file system."""
         return self._transaction(writes=False)
 
     def writing(self) -> AbstractContextManager[Connection]:
@@ -94,10 +86,13 @@ class Database:
         queue, engine = (self._write_queue, self.engine) if writes else (self._read_queue, self._snapshots)
         try:
             with queue, engine.begin() as connection:
-                if self._is_sqlite:
-                    # SQLite has no FOR UPDATE, and a reader that turns writer fails rather than waits.
-                    connection.connection.execute("BEGIN IMMEDIATE" if writes else "BEGIN")
+                engines.begin(connection, writes)
                 yield connection
-        except self._outages as error:
-            logger.warning("The database is unavailable: %s", cause(error))
+        except self._collisions:
+            raise  # Two requests made the same row, which the caller may expect.
+        except self._errors as error:
+            if not faults.is_outage(error):
+                logger.error("The database failed: %s", faults.cause(error))
+                raise faults.fault(error) from error
+            logger.warning("The database is unavailable: %s", faults.cause(error))
             raise Unavailable("The database is unavailable. Send the same request again shortly.") from error

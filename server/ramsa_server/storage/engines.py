@@ -1,96 +1,115 @@
-"""From what a user calls a database to an engine that is set up for durable, concurrent use."""
+"""Engines that are set up for durable, concurrent use."""
 
-import os
+import logging
+import sqlite3
 from pathlib import Path
 from typing import Any
 
-from sqlalchemy import URL, Engine, StaticPool, create_engine, event, make_url
+from sqlalchemy import URL, Connection, Engine, StaticPool, create_engine, event
 from sqlalchemy.exc import ArgumentError
 
 from ramsa_server.errors import ServiceError
+from ramsa_server.storage import locations
+from ramsa_server.storage.mounts import network_mount
 
-Location = str | os.PathLike[str] | None
-"""A SQLite file, a SQLite or Postgres URL, or None for memory."""
+logger = logging.getLogger(__name__)
 
 WAIT_SECONDS = 30
-_FORMS = "Give a file name, sqlite:///FILE or postgresql://USER:PASSWORD@HOST/NAME."
-_POSTGRES_DEFAULTS = {
-    "connect_timeout": "5",
-    "keepalives_idle": "30",
-    "tcp_user_timeout": "30000",
-    "client_encoding": "utf8",
-    "application_name": "ramsa",
-}
+OLDEST_SQLITE = (3, 26)  # that of RHEL 8, and the oldest that was tried
 
-
-def to_url(location: Location) -> URL:
-    """Errors never quote the location, which may hold a password."""
-    text = ":memory:" if location is None else os.fspath(location)
-    if "://" not in text:
-        if not text.strip() or "password=" in text:
-            raise ServiceError(f"The database is neither a file name nor a URL. {_FORMS}")
-        return URL.create("sqlite", database=os.path.expanduser(text))  # noqa: PTH111 (keeps unknown ~names)
-    try:
-        url = make_url(text)
-    except (ArgumentError, ValueError):
-        url = None
-    if url is None or "@" in f"{url.host}{url.database if url.host else ''}":
-        raise ServiceError(
-            f"The database URL cannot be read. {_FORMS} Percent-encode any @ or / in a password."
-        )
-    if url.get_backend_name() == "sqlite":
-        return URL.create("sqlite", database=url.database or ":memory:")
-    if url.get_backend_name() in ("postgres", "postgresql"):
-        return url.set(drivername="postgresql+psycopg", query={**_POSTGRES_DEFAULTS, **url.query})
-    raise ServiceError(f"Only SQLite and Postgres are supported. {_FORMS}")
-
-
-def is_sqlite(url: URL) -> bool:
-    return url.drivername == "sqlite"
-
-
-def in_memory(url: URL) -> bool:
-    return is_sqlite(url) and url.database == ":memory:"
-
-
-def describe(url: URL) -> str:
-    """The database's name for messages and logs, with no secret in it."""
-    if is_sqlite(url):
-        return str(url.database)
-    return f"the Postgres database '{url.database}' on {url.host or url.query.get('host', 'this machine')}"
+# A server that freezes or drops off the network must not keep a session locked.
+_STALL_LIMIT = f"idle_in_transaction_session_timeout = '{WAIT_SECONDS}s'"
+_POOLED = "ramsa.pooled"
 
 
 def make_engine(url: URL) -> Engine:
-    if not is_sqlite(url):
-        engine = create_engine(
-            url,
-            pool_pre_ping=True,
-            pool_size=10,
-            max_overflow=5,
-            pool_timeout=WAIT_SECONDS,
-            hide_parameters=True,
+    return _sqlite_engine(url) if locations.is_sqlite(url) else _postgres_engine(url)
+
+
+def begin(connection: Connection, writes: bool) -> None:
+    """What each transaction needs before its first statement."""
+    driver = connection.connection
+    if connection.dialect.name == "sqlite":
+        # SQLite has no FOR UPDATE, and a reader that turns writer fails rather than waits.
+        driver.execute("BEGIN IMMEDIATE" if writes else "BEGIN")
+    elif writes and driver.info[_POOLED]:
+        driver.execute(f"SET LOCAL {_STALL_LIMIT}")
+
+
+def journal_mode(url: URL) -> str:
+    """A write-ahead log is faster, but lives in shared memory, which a network file system cannot give."""
+    file = locations.file_of(url)
+    return "DELETE" if file and network_mount(file) else "WAL"
+
+
+def _sqlite_engine(url: URL) -> Engine:
+    if sqlite3.sqlite_version_info < OLDEST_SQLITE:
+        raise ServiceError(
+            f"This Python uses SQLite {sqlite3.sqlite_version}, and ramsa needs "
+            f"{'.'.join(map(str, OLDEST_SQLITE))} or later. Use a Python that brings its own, as those of "
+            "conda and uv do, or give a Postgres URL as the database."
         )
-        event.listen(engine, "connect", _prepare_postgres)
-        return engine
-    folder = Path(str(url.database)).parent
-    if not folder.is_dir():
-        raise ServiceError(f"The folder {folder} does not exist. Create it, or keep the database elsewhere.")
-    # With no isolation level the driver begins nothing, and `Database` says how each transaction begins.
+    if file := locations.file_of(url):
+        _check_place(file)
+    # With no isolation level the driver begins nothing, which leaves that to `begin`.
     options = {"isolation_level": None, "check_same_thread": False, "timeout": WAIT_SECONDS}
-    pool: dict[str, Any] = {"poolclass": StaticPool} if in_memory(url) else {"pool_use_lifo": True}
+    pool: dict[str, Any] = {"pool_use_lifo": True} if file else {"poolclass": StaticPool}
     engine = create_engine(url, connect_args=options, paramstyle="named", hide_parameters=True, **pool)
-    event.listen(engine, "connect", _prepare_sqlite)
+    # Without a log, a commit is the removal of the journal, and only EXTRA waits for that to be on disk.
+    synchronous = "FULL" if journal_mode(url) == "WAL" else "EXTRA"
+
+    @event.listens_for(engine, "connect")
+    def prepare(connection: Any, _: object) -> None:
+        connection.execute(f"PRAGMA synchronous = {synchronous}")
+        connection.execute("PRAGMA foreign_keys = ON")
+        # SQLite's own lower() knows only ASCII, and a search must match as it does on Postgres.
+        connection.create_function("lower", 1, lambda text: text and text.lower(), deterministic=True)
+
     return engine
 
 
-def _prepare_sqlite(connection: Any, _: object) -> None:
-    connection.execute("PRAGMA synchronous = FULL")
-    connection.execute("PRAGMA foreign_keys = ON")
-    # SQLite's own lower() knows only ASCII, and a search must match as it does on Postgres.
-    connection.create_function("lower", 1, lambda text: text and text.lower(), deterministic=True)
+def _check_place(file: Path) -> None:
+    if not file.parent.is_dir():
+        raise ServiceError(
+            f"The folder {file.parent} does not exist. Create it, or keep the database elsewhere."
+        )
+    mount = network_mount(file)
+    if mount and not mount.has_locks:
+        raise ServiceError(
+            f"{file} is on a network file system ({mount.kind}) that is mounted without locks, so SQLite "
+            "cannot keep it safe. Name a file on a local disk with --database, or use Postgres."
+        )
+    if mount and not mount.shares_locks:
+        logger.warning(
+            "%s is on a network file system (%s) whose locks hold on this machine only. "
+            "Opening it from two machines at once can ruin it.",
+            file,
+            mount.kind,
+        )
 
 
-def _prepare_postgres(connection: Any, _: object) -> None:
-    # A server that freezes or drops off the network must not keep a session locked.
-    connection.execute(f"SET idle_in_transaction_session_timeout = '{WAIT_SECONDS}s'")
+def _postgres_engine(url: URL) -> Engine:
+    pool = {"pool_pre_ping": True, "pool_size": 10, "max_overflow": 5, "pool_timeout": WAIT_SECONDS}
+    try:
+        engine = create_engine(url, hide_parameters=True, **pool)
+    except (ArgumentError, ValueError):
+        raise ServiceError(
+            "The database's hosts and ports cannot be read. Write HOST:PORT,HOST:PORT."
+        ) from None
+    # Ahead of SQLAlchemy's own first queries, which must not be prepared behind a pooler either.
+    event.listen(engine, "connect", _prepare_postgres, insert=True)
+    return engine
+
+
+def _prepare_postgres(connection: Any, record: Any) -> None:
+    """A pooler such as PgBouncer lends a connection for one transaction, so nothing may be left on it.
+
+    It gives itself away by greeting us with a process id of its own making.
+    """
+    (process,) = connection.execute("SELECT pg_backend_pid()", prepare=False).fetchone()
+    record.info[_POOLED] = process != connection.info.backend_pid
+    if record.info[_POOLED]:
+        connection.prepare_threshold = None
+    else:
+        connection.execute(f"SET {_STALL_LIMIT}")
     connection.commit()

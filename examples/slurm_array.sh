@@ -15,5 +15,16 @@ RAMSA_TOKEN=$(cat "$2")
 export RAMSA_TOKEN
 shift 2
 
-# With exec, the signal that Slurm sends before the time limit reaches the worker, which hands its pairs back.
-exec ramsa work "$session" --workers "${SLURM_CPUS_PER_TASK:-1}" --wait 600 -- "$@"
+ramsa work "$session" --workers "${SLURM_CPUS_PER_TASK:-1}" --wait 600 -- "$@" &
+worker=$!
+
+# Slurm signals this shell before the time limit. The worker then hands its pairs back and exits with 143,
+# which Slurm would record as FAILED although all went as planned.
+hand_back() {
+    kill -TERM "$worker"
+    status=0
+    wait "$worker" || status=$?
+    exit $((status == 143 ? 0 : status))
+}
+trap hand_back TERM
+wait "$worker"

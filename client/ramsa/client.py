@@ -11,6 +11,7 @@ from ramsa import door
 from ramsa.backend import PATIENCE, Link, new_key
 from ramsa.errors import AccessDenied, Conflict, NotFound
 from ramsa.files.problem import ProblemSource, load_problem, naming_the_file
+from ramsa.installation import warn_if_installed_twice
 from ramsa.session import Session
 from ramsa.wording import printable, shortened
 
@@ -38,6 +39,7 @@ class Client:
         # httpx takes longer to load than all the rest, and embedded runs and --help do without it.
         from ramsa.remote import RemoteBackend
 
+        warn_if_installed_twice()
         url = url or os.environ.get("RAMSA_URL") or DEFAULT_URL
         token = os.environ.get("RAMSA_TOKEN") if token is None else token
         self._link = Link(RemoteBackend(url, token, timeout), patience, wait)
@@ -45,6 +47,7 @@ class Client:
     @classmethod
     def embedded(cls, database: door.Database | None = None) -> Self:
         """A client that needs no server. It works in memory, on a SQLite file, or on a database URL."""
+        warn_if_installed_twice()
         client = cls.__new__(cls)
         client._link = Link(door.EmbeddedBackend(database))
         return client

@@ -2,7 +2,7 @@
 
 import math
 import traceback
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Awaitable, Callable, Mapping, Sequence
 from typing import Any
 
 from ramsa.backend import Document
@@ -11,7 +11,7 @@ from ramsa.points import Point
 from ramsa.wording import printable, shortened
 
 Outputs = Mapping[str, Any] | float
-Simulator = Callable[[Point], Outputs]
+Simulator = Callable[[Point], Outputs | Awaitable[Outputs]]
 
 _ERROR_LENGTH = 20_000
 
@@ -28,7 +28,12 @@ def output_names(problem: Mapping[str, Any]) -> list[str]:
 
 def evaluate(simulate: Simulator, point: Point, names: Sequence[str]) -> Document:
     try:
-        return {"id": point.id, "outputs": checked(simulate(point), names)}
+        returned = simulate(point)
+        if isinstance(returned, Awaitable):
+            from ramsa.coroutines import awaited  # asyncio is slow to load
+
+            returned = awaited(returned)
+        return {"id": point.id, "outputs": checked(returned, names)}
     except ExecutorError:
         raise
     except (Exception, SystemExit) as error:
@@ -48,6 +53,10 @@ def failure(point_id: str, cause: str | BaseException) -> Document:
 
 def checked(returned: Any, names: Sequence[str]) -> Document:
     """The outputs as JSON: a finite number for each of `names`, and any others as they come."""
+    if isinstance(returned, Awaitable):
+        raise SimulationFailed(
+            "The outputs have not been computed yet: put `await` before the simulator's call."
+        )
     if not hasattr(returned, "items"):
         if len(names) > 1 or returned is None:
             came = shortened(repr(returned))

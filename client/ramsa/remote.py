@@ -1,8 +1,6 @@
 """The service behind HTTP."""
 
-import ipaddress
 import json
-import ssl
 import time
 from collections.abc import Iterator
 from contextlib import closing
@@ -15,6 +13,7 @@ import httpx
 
 from ramsa.backend import Document, ExportFormat
 from ramsa.errors import AccessDenied, InvalidRequest, RamsaError, ServerFault, Unavailable, error_for
+from ramsa.transport import transport_to
 from ramsa.wording import printable, shortened
 
 _CONNECT_SECONDS = 5.0
@@ -42,11 +41,7 @@ class RemoteBackend:
         self._answered = False
         self._headers = _authorization(token)
         self._timeout = timeout
-        # Loading the certificate authorities is most of a client's start, so plain HTTP trusts none.
-        verify = base.scheme == "https" or ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
-        # With a transport of its own, httpx leaves the proxy variables alone.
-        transport = httpx.HTTPTransport(verify=verify) if _is_loopback(base.host) else None
-        self._http = httpx.Client(transport=transport, verify=verify)
+        self._http = httpx.Client(transport=transport_to(base), trust_env=False)
 
     def call(
         self,
@@ -180,11 +175,3 @@ def _authorization(token: str | None) -> dict[str, str]:
     if not (token.isascii() and token.isprintable()):
         raise AccessDenied("The token holds a line break or a character outside ASCII. Copy it again.", 401)
     return {"Authorization": f"Bearer {token}"} if token else {}
-
-
-def _is_loopback(host: str) -> bool:
-    try:
-        address = ipaddress.ip_address(host)
-    except ValueError:
-        return host == "localhost" or host.endswith(".localhost")
-    return address.is_loopback or address.is_unspecified

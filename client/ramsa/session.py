@@ -66,7 +66,7 @@ class Session:
         worker: str | None = None,
     ) -> Outcome:
         """Report a point's `outputs`, or the `error` that kept it from having any."""
-        point_id = point if isinstance(point, str) else point.id
+        point_id = _id_of(point)
         if error is not None and outputs is not None:
             raise InvalidRequest("Tell either outputs or an error, not both.")
         try:
@@ -166,6 +166,18 @@ class Session:
     def _call(self, operation: str, body: Document | None = None, **options: Any) -> Document:
         reply: Document = self._link.call(operation, self.id, body, **options)
         return reply
+
+
+def _id_of(point: object) -> str:
+    if isinstance(point, Pair):
+        raise InvalidRequest("`tell` takes one point at a time. Tell each of the pair's `points`.")
+    if not isinstance(id := getattr(point, "id", point), str):
+        raise InvalidRequest(
+            f"`tell` takes a point from `ask`, or its id, and then the outputs, not a {type(point).__name__} "
+            "first. Write session.tell(point, {'name': value}). For a result that was not asked for, use "
+            "session.add([row])."
+        )
+    return id
 
 
 def _given(**settings: object) -> Document:

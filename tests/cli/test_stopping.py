@@ -108,10 +108,10 @@ def test_the_advice_after_an_interrupted_restart_keeps_the_samples(ramsa, launch
     process.send_signal(signal.SIGINT)
     advice = shlex.split(re.search(r"`ramsa (.*)`", process.communicate(timeout=30)[1])[1])
     assert "--restart" not in advice
-    assert {"--timeout", "500", "width=4"} <= set(advice)
+    assert {"--timeout", "500"} <= set(advice)
     Path("hang").unlink()
     result = json.loads(ramsa(advice[0], "--json", *advice[1:]).stdout)
-    assert result["verdict"] == "verified"
+    assert (result["verdict"], result["x"]) == ("verified", {"width": 4})
     assert len(Path("calls").read_text().split()) == 20 + result["verification"]["evaluations"] + 1
 
 

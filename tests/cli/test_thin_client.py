@@ -1,4 +1,5 @@
 import json
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -36,3 +37,11 @@ def test_the_thin_client_works_alone_in_a_clean_environment(tmp_path, server, pr
     assert run(ramsa, "init", "fresh").returncode == 0
     refused = run(ramsa, "run", "problem.json", "--", "./simulate")
     assert (refused.returncode, "`pip install .`" in refused.stderr) == (1, True)
+
+
+def test_both_distributions_in_one_environment_are_warned_of(tmp_path):
+    shutil.copytree(ROOT / "client/ramsa", tmp_path / "ramsa")  # found first, from the working directory
+    (tmp_path / "ramsa_client-0.1.0.dist-info").mkdir()
+    assert run(sys.executable, "-m", "ramsa", "--version").stderr == ""
+    (tmp_path / "ramsa-0.1.0.dist-info").mkdir()
+    assert "pip uninstall ramsa ramsa-client" in run(sys.executable, "-m", "ramsa", "--version").stderr

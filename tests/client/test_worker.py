@@ -1,3 +1,4 @@
+import asyncio
 import math
 import re
 import sys
@@ -166,3 +167,41 @@ def test_a_simulator_that_ignores_its_seed_is_pointed_out(embedded, caplog):
 def test_bad_settings_are_named(embedded, setting):
     with pytest.raises(ramsa.InvalidRequest, match=next(iter(setting))):
         embedded.create(toy.problem()).run(toy.simulate, **setting)
+
+
+def test_an_async_simulator_simply_works_even_inside_an_event_loop(embedded):
+    session, licences = embedded.create(toy.problem()), asyncio.Semaphore(2)
+
+    async def simulate(point):
+        async with licences:
+            await asyncio.sleep(0.01)
+        return toy.simulate(point)
+
+    async def notebook_cell():
+        return session.run(simulate, workers=4)
+
+    assert asyncio.run(notebook_cell()).evaluations == 20
+    assert session.activity()["failures"] == []
+
+
+def test_an_async_simulator_that_exits_fails_only_its_point(embedded):
+    session, calls = embedded.create(toy.problem(budget=4)), []
+
+    async def simulate(point):
+        calls.append(point.id)
+        return sys.exit("no licence") if len(calls) == 1 else toy.simulate(point)
+
+    session.run(simulate)
+    (failure,) = session.activity()["failures"]
+    assert "no licence" in failure["error"]
+
+
+def test_what_is_not_a_point_is_refused_by_tell_with_the_remedy(embedded):
+    session = embedded.create(toy.problem())
+    (pair,), outputs = session.ask(), {"cost": 1, "load": 0}
+    for arguments in [(outputs,), (pair.points[0].x, outputs), ({"id": pair.points[0].id}, outputs)]:
+        with pytest.raises(ramsa.InvalidRequest, match=r"not a dict.*session\.tell\(point, "):
+            session.tell(*arguments)
+    with pytest.raises(ramsa.InvalidRequest, match="pair's `points`"):
+        session.tell(pair, outputs)
+    assert (session.info()["evaluations"], session.activity()["failures"]) == (0, [])

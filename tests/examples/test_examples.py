@@ -9,6 +9,7 @@ import pytest
 
 import ramsa
 from tests.client import toy
+from tests.support.server import wait_until
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
@@ -71,3 +72,14 @@ def test_the_tasks_of_a_job_array_share_a_session(start, server, tmp_path):
     ]:
         assert "20/20" in printed(task)
     assert all(outputs == {"cost": x["width"], "load": -seed} for x, seed, outputs in toy.told(session))
+
+
+def test_a_task_that_hands_back_at_its_time_limit_has_not_failed(start, server, tmp_path):
+    session = ramsa.Client(server.url).create(toy.problem())
+    (tmp_path / "worker.token").write_text(session.worker_token)
+    script = ("sh", EXAMPLES / "slurm_array.sh")
+    task = start(*script, session.id, "worker.token", "sh", "-c", "touch started; exec sleep 600")
+    wait_until((tmp_path / "started").exists)
+    task.terminate()
+    assert (task.wait(30), session.activity()["pairs_leased"]) == (0, 0)
+    assert start(*script, "no-such-session", "worker.token", "true").wait(60) == 1

@@ -11,6 +11,7 @@ from ramsa import __version__
 from ramsa.cli import demo, manage, running, server, starter, terminal
 from ramsa.cli.exits import EXIT_CODES, Exit
 from ramsa.errors import RamsaError, SessionPaused
+from ramsa.installation import warn_if_installed_twice
 
 _EXAMPLES = """\b
 Start here:
@@ -23,6 +24,10 @@ Start here:
 class _Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(self.commands)
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        warn_if_installed_twice()  # Here, so that --help and --version say it too.
+        return super().parse_args(ctx, args)
 
     def invoke(self, ctx: click.Context) -> Any:
         """Turn every foreseen failure into a message and an exit code."""

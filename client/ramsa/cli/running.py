@@ -21,7 +21,6 @@ from ramsa.cli.options import (
     workload_options,
 )
 from ramsa.cli.progress import Display
-from ramsa.cli.typed import RememberingCommand, carried_over
 from ramsa.client import Client
 from ramsa.embedded import checked_problem, start_or_resume, take_over
 from ramsa.errors import NotFound, SessionPaused
@@ -36,7 +35,7 @@ from ramsa.worker.threads import Threads
 _AGAIN = "run the same command again"
 
 
-@click.command(cls=RememberingCommand, epilog=EXIT_CODES)
+@click.command(epilog=EXIT_CODES)
 @click.argument("problem", type=click.Path(path_type=Path))
 @workload_options
 @database_option
@@ -50,6 +49,7 @@ def run(problem: Path, workload: Workload, database: str | None, extend: bool) -
     \b
     Examples:
       ramsa run problem.toml -- ./simulate
+      ramsa run filter.toml --template case --fill filter.cir --protocol text -- ngspice -b filter.cir
       ramsa run problem.toml --workers 8 --timeout 600 -- ./solver --width {width} --seed {seed}
       ramsa run problem.toml --protocol dakota --template case/ -- ./driver.sh
     """
@@ -62,7 +62,7 @@ def run(problem: Path, workload: Workload, database: str | None, extend: bool) -
         terminal.note(f"{_opening(session.info())} Results are kept in {client.address}.")
         result = _drive(session, executable, workload, _AGAIN)
         print_session(session)
-        _suggest_next_steps(session, result, place)
+        _suggest_next_steps(session, result, place, workload)
     sys.exit(int(BY_VERDICT.get(result.verdict, Exit.DONE)))
 
 
@@ -112,7 +112,7 @@ def _design(ctx: click.Context, param: click.Parameter, settings: tuple[str, ...
     return design or None
 
 
-@click.command(cls=RememberingCommand, epilog=EXIT_CODES)
+@click.command(epilog=EXIT_CODES)
 @click.argument("session")
 @click.option("--samples", type=float, metavar="N", help="The most to spend on each epistemic case.")
 @click.option("--confidence", type=float, help="For example 0.95.")
@@ -156,7 +156,7 @@ def verify(
                     take_over(found)
                 again = _AGAIN
                 if restart:
-                    command = f"{place.command('verify', found)} {carried_over(verify, without=['restart'])}"
+                    command = f"{place.command('verify', found)} {workload.arguments()}"
                     again = f"run `{command}`, without --restart, which would discard the samples so far"
                 result = _drive(found, executable, workload, again)
         print_session(found)
@@ -209,14 +209,14 @@ def _opening(info: Document) -> str:
     return f"Starting {title}."
 
 
-def _suggest_next_steps(session: Session, result: Result, place: Place) -> None:
+def _suggest_next_steps(session: Session, result: Result, place: Place, workload: Workload) -> None:
     if terminal.wants_json():
         return
     terminal.note()
     if result.verdict in ("unverified", "inconclusive"):
         more = (result.verification or {}).get("more_samples")
         samples = f" --samples {more}" if more else ""
-        command = f"{place.command('verify', session)}{samples} {carried_over(verify)}"
+        command = f"{place.command('verify', session)}{samples} {workload.arguments()}"
         terminal.note(f"For a verdict:  {command}", "dim")
     terminal.note(f"For plots:      ramsa serve {place.flag()}", "dim")
     terminal.note(f"For the data:   {place.command('export', session)} --output evaluations.csv", "dim")

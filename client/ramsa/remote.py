@@ -23,6 +23,8 @@ _ROUTES = {
     "get": ("GET", ""),
     "update": ("PATCH", ""),
     "delete": ("DELETE", ""),
+    "add": ("POST", "/evaluations"),
+    "tradeoff": ("GET", "/tradeoff"),
     "issue_token": ("POST", "/tokens"),
     "revoke_tokens": ("DELETE", "/tokens"),
     **{name: ("POST", f"/{name}") for name in ("ask", "tell", "heartbeat", "release", "verify")},

@@ -101,6 +101,11 @@ def session_routes(service: Service) -> APIRouter:
         """Have the workers test a design on fresh samples. A search that is still running stops for it."""
         return await _with_body(request, lambda body: service.verify(id, body))
 
+    @router.post("/{id}/evaluations", response_model=replies.ImportReply, openapi_extra=takes(requests.Rows))
+    async def add_earlier_results(id: str, request: Request) -> Response:
+        """Give the search results that were paid for before. They cost no budget, and count in no verdict."""
+        return await _with_body(request, lambda body: service.add(id, body))
+
     @router.post("/{id}/tokens", status_code=201, response_model=replies.TokenReply)
     def issue_worker_token(id: str) -> Response:
         """Make another token that can only work on this session."""
@@ -132,6 +137,11 @@ def result_routes(service: Service) -> APIRouter:
     def get_history(id: str) -> Response:
         """The search's design and estimates over time."""
         return json_response(service.history(id))
+
+    @router.get("/tradeoff", response_model=replies.TradeOffReply)
+    def get_tradeoff(id: str) -> Response:
+        """The objective against the level, from the fitted models. It costs no evaluation."""
+        return json_response(service.tradeoff(id))
 
     @router.get("/activity", response_model=replies.ActivityReply)
     def get_activity(id: str) -> Response:

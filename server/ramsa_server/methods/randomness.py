@@ -13,10 +13,14 @@ def pair_generator(seed: int, number: int) -> np.random.Generator:
 
 
 class SeedSequence:
-    """A keyed permutation from noise streams to seeds in 1..2^31-1: distinct streams never share one."""
+    """A keyed permutation from noise streams to seeds in 1..2^31-1: distinct streams never share one.
 
-    def __init__(self, seed: int) -> None:
-        digest = hashlib.sha256(str(seed).encode()).digest()
+    Imported results may come from a session with the same seed, so they change the key: else the same noise
+    would be met again, and verification would not be on fresh samples.
+    """
+
+    def __init__(self, seed: int, imported: int = 0) -> None:
+        digest = hashlib.sha256((f"{seed}+{imported}" if imported else str(seed)).encode()).digest()
         self._keys = [int.from_bytes(digest[at : at + 4], "big") & _MASK for at in (0, 4, 8)]
 
     def __getitem__(self, stream: int) -> int:

@@ -242,6 +242,10 @@ class Problem(Strict):
         ]
 
     @cached_property
+    def input_names(self) -> list[str]:
+        return [item.name for item in (*self.variables, *(self.random or ()), *self.epistemic)]
+
+    @cached_property
     def drawn_names(self) -> list[str]:
         """The inputs that the server draws: the variables with scatter, then the random inputs."""
         return [item.name for item in self.variables if item.scatter] + [

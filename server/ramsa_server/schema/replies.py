@@ -19,6 +19,14 @@ class VerificationProgress(TypedDict):
     planned: int
 
 
+class ObjectiveSummary(TypedDict):
+    """The objective at the result's design, as lately estimated."""
+
+    name: str
+    estimate: float | None
+    unit: str | None
+
+
 class SessionSummary(TypedDict):
     """A session, without its problem. `evaluations` and `failures` count the search's points only."""
 
@@ -30,7 +38,9 @@ class SessionSummary(TypedDict):
     reason: str | None
     evaluations: int
     failures: int
+    imported: int
     budget: int
+    objective: ObjectiveSummary | None
     verification: VerificationProgress | None
     verdict: Verdict
     workers: int
@@ -43,6 +53,7 @@ class SessionReply(SessionSummary):
     """A session. The worker token is shown only in the reply that creates it."""
 
     problem: dict[str, Any]
+    command: NotRequired[str]
     worker_token: NotRequired[str]
 
 
@@ -242,7 +253,7 @@ class Evaluation(Point):
 
     nominal: NotRequired[Design]
     number: int
-    phase: Literal["search", "verification"]
+    phase: Literal["search", "verification", "imported"]
     outputs: dict[str, Any] | None
     error: str | None
     worker: str | None
@@ -255,6 +266,37 @@ class EvaluationPage(TypedDict):
     evaluations: list[Evaluation]
     total: int
     next: int | None
+
+
+class ImportReply(TypedDict):
+    """What became of some earlier results.
+
+    `failures` are among those `added`. `skipped` counts, by reason, the rows that say nothing about this
+    problem. `imported` is the session's total.
+    """
+
+    added: int
+    failures: int
+    duplicates: int
+    skipped: dict[str, int]
+    imported: int
+
+
+class TradeOffPoint(TypedDict):
+    """The best objective at one level, with its 95% interval, and the design that has it."""
+
+    level: float
+    estimate: float | None
+    low: float | None
+    high: float | None
+    x: Design
+
+
+class TradeOffReply(TypedDict):
+    """The objective against the level. `note` says what the points rest on, or why there are none."""
+
+    points: list[TradeOffPoint]
+    note: str
 
 
 class Worker(TypedDict):

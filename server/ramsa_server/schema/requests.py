@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, ModelWrapValidatorHandler, model_validator
 
 from ramsa_server.schema import limits
 from ramsa_server.schema.fields import WHOLE, Name, Strict, Value, reject, storable
@@ -45,6 +45,19 @@ class Tell(Strict):
     worker: Name | None = None
 
 
+class Rows(Strict):
+    """Earlier results. A row is flat, or shaped like an exported evaluation. A bare list of rows will do."""
+
+    rows: Annotated[list[Any], Field(max_length=limits.ROWS_PER_REQUEST)]
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _take_a_list_or_a_page(cls, body: Any, validate: ModelWrapValidatorHandler[Self]) -> Self:
+        if isinstance(body, dict) and "evaluations" in body:
+            body = body["evaluations"]
+        return validate({"rows": body} if isinstance(body, list) else body)
+
+
 class Leases(Strict):
     """Pairs to renew or hand back."""
 
@@ -58,6 +71,9 @@ class Change(Strict):
     budget: Budget | None = None
     name: Name | None = None
     status: Literal["paused", "running"] | None = None
+    command: Annotated[str, Field(max_length=limits.COMMAND_LENGTH), AfterValidator(storable)] | None = Field(
+        default=None, description="The simulator's command, for the report. Empty text removes it."
+    )
 
 
 class Verify(Strict):

@@ -9,7 +9,6 @@ from typing import Any
 from ramsa_server.schema.replies import Evaluation
 from ramsa_server.sessions.session import Session, timestamp
 from ramsa_server.storage import evaluations, sessions
-from ramsa_server.storage.records import SEARCH
 from ramsa_server.storage.tables import unpack
 
 _LEADING, _TRAILING = ("number", "id", "phase", "seed"), ("error", "worker", "told_at")
@@ -29,7 +28,7 @@ def page(session: Session, after: int, last: int) -> list[Evaluation]:
         document: Evaluation = {
             "number": record.number,
             "id": point["id"],
-            "phase": "search" if record.run == SEARCH else "verification",
+            "phase": "search" if record.purpose == "far" else record.purpose,
             "seed": record.seed,
             "x": point["x"],
             "epistemic": point["epistemic"],

@@ -48,6 +48,8 @@ def change(session: Session, request: Change) -> None:
     record = session.record
     if request.name is not None:
         record.name = request.name
+    if request.command is not None:
+        record.command = request.command or None
     if request.budget is not None:
         if request.budget < record.search_issued:
             spent = f"{record.search_issued} points have been handed out already"

@@ -2,7 +2,7 @@
 
 from typing import cast
 
-from ramsa_server.schema.replies import ActivityReply, SessionReply, SessionSummary, Worker
+from ramsa_server.schema.replies import ActivityReply, ObjectiveSummary, SessionReply, SessionSummary, Worker
 from ramsa_server.sessions.session import Session, timestamp
 from ramsa_server.storage import evaluations, pairs, sessions
 from ramsa_server.storage.sessions import Overview
@@ -28,6 +28,17 @@ def _seconds_left(overview: Overview) -> float | None:
     return round(left * (overview.now - overview.pace_told_at) / (record.told - overview.pace_number), 1)
 
 
+def _objective(overview: Overview) -> ObjectiveSummary | None:
+    """From what is stored, as a list must not build every session's method."""
+    stated, searched = overview.problem.get("objective"), overview.latest["objective"]
+    if not (stated and searched):
+        return None
+    estimate = searched["estimate"]
+    if overview.findings and (loss := overview.findings["estimates"][0][0]) is not None:
+        estimate = -loss if stated["goal"] == "maximize" else loss
+    return {"name": stated["name"], "estimate": estimate, "unit": stated.get("unit")}
+
+
 def summary(overview: Overview) -> SessionSummary:
     record, told, planned = overview.record, overview.verification_told, overview.verification_planned
     paused = record.status == "paused"
@@ -40,7 +51,9 @@ def summary(overview: Overview) -> SessionSummary:
         "reason": record.reason if paused else None,
         "evaluations": record.search_told,
         "failures": record.search_failed,
+        "imported": record.imported,
         "budget": record.budget,
+        "objective": _objective(overview),
         "verification": None
         if told is None or planned is None
         else {"evaluations": told, "planned": planned},
@@ -56,7 +69,8 @@ def describe(session: Session) -> SessionReply:
     session.save()
     problem = session.runtime.problem.model_copy(update={"name": session.record.name})
     progress = summary(sessions.overview(session.connection, session.key))
-    return cast(SessionReply, {**progress, "problem": problem.document()})
+    command = {"command": session.record.command} if session.record.command else {}
+    return cast(SessionReply, {**progress, "problem": problem.document(), **command})
 
 
 def activity(session: Session) -> ActivityReply:

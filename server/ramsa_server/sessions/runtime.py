@@ -14,7 +14,7 @@ from ramsa_server.methods.registry import build_method
 from ramsa_server.schema.problem import Problem
 from ramsa_server.schema.replies import Design, Point
 from ramsa_server.sessions.standard_form import StandardForm
-from ramsa_server.storage.records import IssuedPoint
+from ramsa_server.storage.records import IssuedPoint, SessionRecord
 from ramsa_server.storage.tables import pack
 
 _CACHED_SESSIONS = 200
@@ -23,11 +23,11 @@ _CACHED_SESSIONS = 200
 class Runtime:
     """A problem, its method, and the method's state as last seen."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, imported: int = 0) -> None:
         self.problem = problem
-        self.form = StandardForm(problem)
+        self.form = StandardForm(problem, imported)
         self.seed = problem.seed or 0
-        self.seeds = SeedSequence(self.seed)
+        self.seeds = SeedSequence(self.seed, imported)
         self.variable_names = self.form.designs.names
         self.random_names = [item.name for item in problem.random or ()]
         self.scattered_names = [variable.name for variable in problem.variables if variable.scatter]
@@ -37,6 +37,9 @@ class Runtime:
             self.method = build_method(self.form.task, problem.method.model_dump(exclude_none=True))
         except Unsupported as error:
             raise Invalid(error.field, str(error)) from None
+
+    def is_current(self, record: SessionRecord) -> bool:
+        return (self.problem.budget, self.form.task.imported) == (record.budget, record.imported)
 
     def named_x(self, x: Sequence[float]) -> Design:
         return self.form.designs.named(x)
@@ -95,12 +98,12 @@ class RuntimeCache:
         self._runtimes: OrderedDict[str, Runtime] = OrderedDict()
         self._lock = threading.Lock()
 
-    def get(self, id: str, budget: int) -> Runtime | None:
+    def get(self, record: SessionRecord) -> Runtime | None:
         with self._lock:
-            runtime = self._runtimes.get(id)
-            if runtime is None or runtime.problem.budget != budget:
+            runtime = self._runtimes.get(record.id)
+            if runtime is None or not runtime.is_current(record):
                 return None
-            self._runtimes.move_to_end(id)
+            self._runtimes.move_to_end(record.id)
             return runtime
 
     def put(self, id: str, runtime: Runtime) -> None:

@@ -93,12 +93,16 @@ def _latest(connection: Connection, key: int, runtime: Runtime, told: int, count
     )
 
 
+def latest(session: Session, most: int) -> Observations:
+    """The search's latest evaluations, imported ones among them."""
+    record = session.record
+    count = min(most, record.search_told + record.imported)
+    return _latest(session.connection, session.key, session.runtime, record.told, count)
+
+
 def report(session: Session) -> Report:
-    runtime, record = session.runtime, session.record
-    count = min(runtime.method.report_window, record.search_told)
-    return runtime.method.report(
-        session.state, _latest(session.connection, session.key, runtime, record.told, count)
-    )
+    method = session.runtime.method
+    return method.report(session.state, latest(session, method.report_window))
 
 
 def design(runtime: Runtime, unit: Array) -> list[float]:
@@ -151,7 +155,9 @@ class Refit:
 
 def due_refit(session: Session) -> Refit | None:
     record, runtime = session.record, session.runtime
-    window = min(runtime.method.refit_window(session.state, record.search_told), record.search_told)
+    window = min(
+        runtime.method.refit_window(session.state, record.search_told), record.search_told + record.imported
+    )
     if window <= 0:
         return None
     return Refit(

@@ -10,7 +10,8 @@ from ramsa_server.schema import limits, replies, requests
 from ramsa_server.schema.fields import quoted
 from ramsa_server.schema.parsing import parse
 from ramsa_server.schema.problem import Problem
-from ramsa_server.sessions import export, leasing, lifecycle, overview, result, telling
+from ramsa_server.schema.rows import read_rows
+from ramsa_server.sessions import export, importing, leasing, lifecycle, overview, result, telling, tradeoff
 from ramsa_server.sessions.exchange import Transactions
 from ramsa_server.storage import history, pairs, sessions, tokens
 from ramsa_server.storage.database import Database
@@ -114,6 +115,16 @@ class Service:
         )
         return {**reply, "results": receipts}
 
+    def add(self, id: str, body: object) -> replies.ImportReply:
+        documents = parse(requests.Rows, body).rows
+        with self._transactions.reading(id) as session:
+            problem = session.runtime.problem
+        rows, skipped = read_rows(problem, documents)
+        reply, _ = self._transactions.exchange(
+            id, lambda session: importing.add(session, rows, skipped), lambda session: None, asking=False
+        )
+        return reply
+
     def heartbeat(self, id: str, body: object) -> replies.LeaseReply:
         leases = parse(requests.Leases, body)
         with self._transactions.writing(id) as session:
@@ -137,6 +148,11 @@ class Service:
     def state(self, id: str) -> dict[str, Any]:
         with self._transactions.reading(id) as session:
             return result.method_state(session)
+
+    def tradeoff(self, id: str) -> replies.TradeOffReply:
+        with self._transactions.reading(id) as session:
+            compute = tradeoff.prepare(session)
+        return compute()
 
     def history(self, id: str) -> replies.HistoryReply:
         with self._transactions.reading(id) as session:

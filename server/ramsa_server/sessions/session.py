@@ -66,11 +66,11 @@ class Session:
     @property
     def runtime(self) -> Runtime:
         record = self.record
-        if self._runtime is None or self._runtime.problem.budget != record.budget:
-            self._runtime = self._cache.get(record.id, record.budget)
+        if self._runtime is None or not self._runtime.is_current(record):
+            self._runtime = self._cache.get(record)
         if self._runtime is None:
             document = {**sessions.problem(self.connection, self.key), "budget": record.budget}
-            self._runtime = Runtime(Problem.model_validate(document))
+            self._runtime = Runtime(Problem.model_validate(document), record.imported)
             self._cache.put(record.id, self._runtime)
         return self._runtime
 
@@ -114,7 +114,8 @@ class Session:
     # Ids carry a part of the session's own, so that a result told to the wrong session is refused.
 
     def point_id(self, serial: int) -> str:
-        return f"{self.record.id[:8]}-{serial}"
+        """An imported result has a serial below 0."""
+        return f"{self.record.id[:8]}-{serial if serial >= 0 else f'i{-serial}'}"
 
     def pair_id(self, serial: int) -> str:
         return f"{self.record.id[:8]}-p{serial}"

@@ -1,6 +1,6 @@
 """Queries on told points and told errors. Rows are only ever added."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 
 from sqlalchemy import Connection, bindparam, func, select
 
@@ -42,6 +42,12 @@ def search_rows(
     return _LATEST.rows(connection, {"owner": session, "after": after, "last": last})
 
 
+def contents(connection: Connection, session: int) -> Iterator[tuple[bytes, bytes | None]]:
+    """The inputs and outputs of every evaluation."""
+    query = select(_columns.inputs, _columns.outputs).where(_OWNED).execution_options(yield_per=10_000)
+    return ((inputs, outputs) for inputs, outputs in connection.execute(query, {"owner": session}))
+
+
 def first_outputs(connection: Connection, session: int, run: int, count: int) -> Sequence[bytes | None]:
     """The outputs of a run's first points, in the order issued."""
     query = select(_columns.outputs).where(_OWNED, _columns.run == run).order_by(_columns.serial).limit(count)
@@ -51,7 +57,9 @@ def first_outputs(connection: Connection, session: int, run: int, count: int) ->
 def tellers(connection: Connection, session: int, after: int) -> list[tuple[str | None, int, float]]:
     """For each worker with an evaluation numbered above `after`: how many, and when its last came."""
     query = select(_columns.worker, func.count(), func.max(_columns.told_at)).group_by(_columns.worker)
-    rows = connection.execute(query.where(_OWNED, _columns.number > after), {"owner": session})
+    rows = connection.execute(
+        query.where(_OWNED, _columns.number > after, _columns.purpose != "imported"), {"owner": session}
+    )
     return [(worker, count, told_at) for worker, count, told_at in rows]
 
 

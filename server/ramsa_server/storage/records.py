@@ -41,6 +41,8 @@ class SessionRecord:
     state_tag: int = 0  # drawn anew with each state, so a cached state is never mistaken for another
     history_at: int = 0
     claimed_until: float = 0.0  # while a server does the session's slow work
+    imported: int = 0  # earlier results, which count in `told` and in no other
+    command: str | None = None
 
     @property
     def status(self) -> Status:

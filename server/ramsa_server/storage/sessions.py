@@ -6,13 +6,14 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import ColumnElement, Connection, bindparam, func, or_, select, true
 
-from ramsa_server.schema.replies import Status, Verdict
+from ramsa_server.schema.replies import HistoryEntry, Status, Verdict
 from ramsa_server.storage.database import Now
 from ramsa_server.storage.prepared import Prepared
-from ramsa_server.storage.records import SessionRecord
+from ramsa_server.storage.records import Findings, SessionRecord
 from ramsa_server.storage.tables import (
     deleted_sessions,
     evaluations,
+    history,
     open_pairs,
     problems,
     sessions,
@@ -112,6 +113,9 @@ class Overview(NamedTuple):
     verification_told: int | None
     verification_planned: int | None
     verdict: Verdict | None
+    findings: Findings | None
+    problem: dict[str, Any]
+    latest: HistoryEntry
 
 
 _WORKERS = (
@@ -134,6 +138,13 @@ _OVERVIEW = select(
     verifications.c.told,
     verifications.c.planned,
     verifications.c.verdict,
+    verifications.c.findings,
+    select(problems.c.document).where(problems.c.session == sessions.c.key).scalar_subquery(),
+    select(history.c.entry)
+    .where(history.c.session == sessions.c.key)
+    .order_by(history.c.evaluations.desc())
+    .limit(1)
+    .scalar_subquery(),
 ).outerjoin_from(
     sessions,
     verifications,

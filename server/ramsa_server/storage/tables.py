@@ -103,6 +103,8 @@ sessions = Table(
     _required("state_tag", BigInteger),
     _required("history_at", Integer),
     _required("claimed_until", Double),
+    Column("imported", Integer, nullable=False, server_default="0"),
+    Column("command", Text),
 )
 
 problems = _owned("ramsa_problems", _required("document", Json), _required("extra_outputs", Json))

@@ -1,1 +1,1 @@
-"""Reads text as people and programs save it: problem files and the output of simulators."""
+"""Reads text as people and programs save it: problem files, earlier results and the output of simulators."""

@@ -1,6 +1,8 @@
 """Numbers as people and Fortran programs write them, alone or inside TOML and JSON."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from ramsa.wording import shortened
@@ -35,6 +37,16 @@ class Misfit(ValueError):
     def __init__(self, cause: str, line: int | None = None) -> None:
         super().__init__(cause)
         self.line = line
+
+
+@contextmanager
+def at_line(line: int) -> Iterator[None]:
+    """Gives a Misfit its line, if it has none."""
+    try:
+        yield
+    except Misfit as misfit:
+        misfit.line = misfit.line or line
+        raise
 
 
 def parse_number(token: str) -> float | None:

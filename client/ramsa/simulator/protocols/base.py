@@ -66,7 +66,7 @@ def input_names(problem: Document) -> list[str]:
 
 
 def input_values(point: Point) -> Mapping[str, Value]:
-    return {**point.x, **getattr(point, "random", {}), **point.epistemic}
+    return {**point.x, **point.random, **point.epistemic}
 
 
 def what_came(text: str) -> str:

@@ -16,7 +16,7 @@ from ramsa.wording import shortened
 
 class _Named(Protocol):
     def call(self, point: Point, folder: Path, own_folder: bool) -> Call:
-        random = {"random": drawn} if (drawn := getattr(point, "random", {})) else {}
+        random = {"random": point.random} if point.random else {}
         document = {"id": point.id, "x": point.x, **random, "epistemic": point.epistemic, "seed": point.seed}
         return Call(stdin=json.dumps(document).encode() + b"\n")
 

@@ -1,0 +1,192 @@
+"""Turns the cells of earlier results into values. A number that could be read in two ways is refused."""
+
+import math
+import re
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+from ramsa.files.columns import Column, undefused
+from ramsa.files.numbers import Misfit, parse_number
+from ramsa.files.text import folded
+from ramsa.outputs import plain
+from ramsa.wording import shortened
+
+Row = dict[str, Any]
+
+_SIMPLE = re.compile(r"-?\d+(?:([.,])\d+)?(?:[eE][-+]?\d+)?", re.ASCII)
+_EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
+_GROUPED = re.compile(
+    r"[-+]?[1-9]\d{0,2}(?P<gap>[.,' \u00a0\u2009\u202f\u2019])\d{3}(?:(?P=gap)\d{3})*(?:(?!(?P=gap))[.,]\d*)?"
+)
+_AS_TEXT = re.compile(r"""'(.*?)'?|="(.*)\"""")
+_NO_VALUE = re.compile(
+    r"[-\u2013\u2014.?*]*|<?n[./]?[ad]\.?>?|null|none|nil|missing|#.*|err(?:or)?\b.*|-?1\.#.*|[-+]?\u221e"
+    r"|(?:fail|crash|diverge|abort)\w*|time[d ]*out",
+    re.IGNORECASE,
+)
+_TRUTH = {"true": 1.0, "false": 0.0}
+_OTHER_MARK = {".": ",", ",": "."}
+_MARK_NAMES = {".": "point", ",": "comma"}
+
+
+class _Cell(NamedTuple):
+    line: int
+    column: Column
+    text: str
+
+    def misfit(self, cause: str) -> Misfit:
+        return Misfit(f"'{shortened(self.text, 40)}' for '{self.column.name}' {cause}", self.line)
+
+
+def converted(
+    records: Iterable[tuple[int, Sequence[Any]]], columns: Sequence[Column], points_may_group: bool = False
+) -> list[Row]:
+    """Flat rows from each record's line and cells. Raises Misfit.
+
+    With `points_may_group`, 1.500 is not taken for one and a half until another number shows that it is.
+    """
+    numbers, rows = _Numbers(), []
+    readers = [(column, _Categories(column.categories) if column.categories else None) for column in columns]
+    for line, cells in records:
+        row: Row = {}
+        for (column, categories), cell in zip(readers, cells, strict=True):
+            value: Any
+            if categories:
+                value = categories.read(cell)
+            elif column.role == "seed":
+                value = _seed(cell)
+            elif type(cell) is float:
+                value = cell if math.isfinite(cell) else None
+            else:
+                value = numbers.read(cell, column, line, row)
+            if value is None and column.role == "input":
+                raise Misfit(f"the input '{column.name}' has no value. Fill it in, or remove the row.", line)
+            if value is not None or column.role == "output":
+                row[column.key] = value
+        rows.append(row)
+    numbers.settle(points_may_group)
+    return rows
+
+
+class _Numbers:
+    """Reads numbers, and learns from them which mark the file uses for decimals."""
+
+    def __init__(self) -> None:
+        self._decimal: str | None = None
+        self._evidence: _Cell | None = None
+        self._groups_thousands = False
+        self._undecided: list[tuple[_Cell, Row]] = []
+
+    def read(self, cell: Any, column: Column, line: int, row: Row) -> float | None:
+        """None for a missing or infinite value. For a number like 1,234, `settle` corrects the row later."""
+        if type(cell) is not str:
+            cell = plain(cell)
+            if cell is None or isinstance(cell, int | float):
+                return _finite(cell)
+            cell = str(cell)
+        if self._decimal and _OTHER_MARK[self._decimal] not in cell and "_" not in cell:
+            try:  # The quick way, for nearly every cell once the mark is known.
+                value = float(cell.replace(",", "."))
+                return value if math.isfinite(value) else None
+            except ValueError:
+                pass
+        if simple := _SIMPLE.fullmatch(cell):
+            if mark := simple[1]:
+                if len(cell) - simple.end(1) == 3 and _EITHER_WAY.fullmatch(cell):
+                    self._undecided.append((_Cell(line, column, cell), row))
+                else:
+                    self._learn(mark, _Cell(line, column, cell))
+            return _finite(float(cell.replace(",", ".")))
+        return self._unusual(_Cell(line, column, cell.strip()), row)
+
+    def settle(self, points_may_group: bool) -> None:
+        decimal, undecided = self._decimal, self._undecided
+        if not decimal and (not points_may_group or any(_is_in_bounds(cell) for cell, _ in undecided)):
+            decimal = "."
+        for cell, row in undecided:
+            mark = cell.text[-4]
+            if mark != decimal and not self._groups_thousands:
+                raise cell.misfit(
+                    f"has a {_MARK_NAMES[mark]} that could mark decimals or thousands. Write thousands with "
+                    "no separator, and show decimals by a fourth digit."
+                )
+            if mark != decimal:
+                row[cell.column.key] = float(cell.text.replace(mark, ""))
+
+    def _unusual(self, cell: _Cell, row: Row) -> float | None:
+        text = cell.text
+        if quoted := _AS_TEXT.fullmatch(text):
+            text = quoted[1] or quoted[2] or ""
+        if _NO_VALUE.fullmatch(text):
+            return None
+        unit = cell.column.statement.get("unit") or ""
+        text = text.removesuffix(unit).strip().replace("\u2212", "-").replace("\u2013", "-").removeprefix("+")
+        if _SIMPLE.fullmatch(text):
+            return self.read(text, cell.column, cell.line, row)
+        if grouped := _GROUPED.fullmatch(text):
+            text = text.replace(grouped["gap"], "")
+            if grouped["gap"] in _OTHER_MARK:
+                self._groups_thousands = True
+                self._learn(_OTHER_MARK[grouped["gap"]], cell)
+        value = _TRUTH.get(text.lower(), parse_number(text.replace(",", ".")))
+        if value is None:
+            remedy = " Leave it empty if the run failed." if cell.column.role == "output" else ""
+            raise cell.misfit(f"is not a plain number, such as 1500 or 1.5e3.{remedy}")
+        for mark in _OTHER_MARK.keys() & set(text):
+            self._learn(mark, cell)
+        return _finite(value)
+
+    def _learn(self, mark: str, cell: _Cell) -> None:
+        if not self._evidence:
+            self._decimal, self._evidence = mark, cell
+        elif mark != self._decimal:
+            other = f"'{shortened(self._evidence.text, 40)}' for '{self._evidence.column.name}'"
+            raise cell.misfit(
+                f"implies a decimal {_MARK_NAMES[mark]}, but {other} implies a "
+                f"{_MARK_NAMES[_OTHER_MARK[mark]]}. Use one throughout."
+            )
+
+
+class _Categories:
+    """Finds the listed text that a cell stands for. One that is not listed is passed on as it is."""
+
+    def __init__(self, listed: Sequence[str]) -> None:
+        self._listed = listed
+        self._known: dict[str, str | None] = {value: value for value in listed}
+
+    def read(self, cell: Any) -> str | None:
+        value = plain(cell)
+        text = "" if value is None or value != value else str(value)
+        if text not in self._known:
+            self._known[text] = self._nearest(undefused(text.strip()))
+        return self._known[text]
+
+    def _nearest(self, text: str) -> str | None:
+        # A spreadsheet saves the grade "8.8" as 8,8 and the size "1.0" as 1.
+        for simplified in (str, folded, lambda text: parse_number(text.replace(",", "."))):
+            alike = [value for value in self._listed if simplified(value) == simplified(text)]
+            if len(alike) == 1 and simplified(text) is not None:
+                return alike[0]
+        return text or None
+
+
+def _finite(value: float | None) -> float | None:
+    try:
+        return float(value) if value is not None and math.isfinite(value) else None
+    except OverflowError:
+        return None
+
+
+def _seed(cell: Any) -> int | None:
+    """A seed that a spreadsheet has rounded, as to 1.8E+09, is no longer the run's."""
+    digits = re.sub(r"(?<=\d)[.,'\s](?=\d{3}\b)", "", str(cell).strip())
+    match = re.fullmatch(r"(\d{1,19})(?:[.,]0)?", digits, re.ASCII)
+    return int(match[1]) if match else None
+
+
+def _is_in_bounds(cell: _Cell) -> bool:
+    """Whether a variable's value fits its bounds with a decimal point, and would not as thousands."""
+    lower, upper = cell.column.statement.get("lower"), cell.column.statement.get("upper")
+    if cell.column.role != "input" or lower is None or upper is None or "," in cell.text:
+        return False
+    return bool(lower <= float(cell.text) <= upper and not lower <= 1000 * float(cell.text) <= upper)

@@ -1,0 +1,174 @@
+"""The columns that a problem needs from a table of results, and which title stands for which."""
+
+import difflib
+import re
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal
+
+from ramsa.files.numbers import Misfit
+from ramsa.files.text import folded
+from ramsa.wording import shortened
+
+Role = Literal["input", "nominal", "output", "seed"]
+
+# An export puts one of these before a name that another column has taken. An input may have changed its kind.
+PREFIXES: dict[Role, tuple[str, ...]] = {
+    "input": ("x.", "random.", "epistemic."),
+    "nominal": ("nominal.",),
+    "output": ("outputs.",),
+    "seed": (),
+}
+_EXPORT_MARKS = {"number", "id", "phase"}
+_EXPORT_TITLES = {*_EXPORT_MARKS, "seed", "error", "worker", "told_at"}
+_LONGEST_TITLE = 300
+_DEFUSED = re.compile(r"'(?=\s*[-=+@\uff1d\uff0b\uff0d\uff20])")
+# Brackets that hold an index, or follow a letter as in v(out), are part of a name.
+_UNIT = re.compile(r"(.+?)\s*(?:\[(?!\d+\])([^\]]*)\]|(?<=\s)\((?!\d+\))(.*)\))", re.DOTALL)
+
+
+@dataclass(frozen=True)
+class Column:
+    """`key` is its name in a flat row, and `statement` is what the problem says of it."""
+
+    key: str
+    name: str
+    role: Role
+    statement: Mapping[str, Any]
+
+    @property
+    def required(self) -> bool:
+        return self.role in ("input", "output")
+
+    @cached_property
+    def loose_name(self) -> str:
+        return _loose(self.name)
+
+    @property
+    def categories(self) -> list[str]:
+        listed = self.statement.get("values") if self.role == "input" else None
+        return [value for value in listed or () if isinstance(value, str)]
+
+    def check_unit(self, unit: str) -> None:
+        """Letter case counts, since mW is not MW."""
+        declared, unit = self.statement.get("unit"), unit.strip("[]() ")
+        if declared and unit and unit.split() != declared.split():
+            raise Misfit(
+                f"'{self.name}' is in {shortened(unit, 40)} here and in {declared} in the problem. "
+                "Convert the column, or spell the units alike."
+            )
+
+
+def columns_of(problem: Mapping[str, Any]) -> list[Column]:
+    inputs = {
+        item["name"]: item
+        for kind in ("variables", "random", "epistemic")
+        for item in problem.get(kind) or ()
+    }
+    columns = [Column(name, name, "input", item) for name, item in inputs.items()]
+    columns += [
+        Column(f"nominal.{name}", name, "nominal", item)
+        for name, item in inputs.items()
+        if item.get("scatter")
+    ]
+    outputs: dict[str, Mapping[str, Any]] = {}
+    for item in filter(None, [problem.get("objective"), *(problem.get("constraints") or ())]):
+        if item["name"] not in outputs or item.get("unit"):
+            outputs[item["name"]] = item
+    for name, item in outputs.items():
+        columns.append(Column(f"outputs.{name}" if name in inputs else name, name, "output", item))
+    if "seed" not in inputs | outputs:
+        columns.append(Column("seed", "seed", "seed", {}))
+    return columns
+
+
+def mentions(text: str, columns: Sequence[Column]) -> bool:
+    """A quick test, which every line that has one of the titles passes."""
+    loose = _loose(text)
+    return any(column.loose_name in loose for column in columns)
+
+
+def undefused(text: str) -> str:
+    """Without the apostrophe that keeps a spreadsheet from taking the text for a formula."""
+    return text[1:] if _DEFUSED.match(text) else text
+
+
+class Titles:
+    """A table's titles, matched to `columns`. `places` has each column's index, or None.
+
+    Exact titles are matched first, then those in another letter case, then those with other marks between
+    their words, then those with a unit. A title that one round has matched is not offered to the next.
+    """
+
+    def __init__(self, titles: Sequence[str], columns: Sequence[Column]) -> None:
+        self.titles = [undefused(title.strip()) for title in titles]
+        self._columns = columns
+        self._matches: list[list[int]] = [[] for _ in columns]
+        for simplified in (str, folded, _loose):
+            self._match(simplified, self.titles)
+        self._match(_loose, [_split_unit(title)[0] for title in self.titles])
+        self.places = [places[0] if places else None for places in self._matches]
+        self.missing = [
+            column
+            for column, places in zip(columns, self._matches, strict=True)
+            if column.required and not places
+        ]
+
+    def check(self) -> None:
+        """Raises Misfit if a column has two titles, a title fits two names, or a unit is another."""
+        names: dict[int, str] = {}
+        for column, places in zip(self._columns, self._matches, strict=True):
+            titles = [f"'{shortened(self.titles[place], 80)}'" for place in places]
+            if len(places) > 1 and column.required:
+                raise Misfit(
+                    f"the columns {' and '.join(titles[:2])} could both be '{column.name}'. Keep one."
+                )
+            for place in places[:1]:
+                if (other := names.setdefault(place, column.name)) != column.name:
+                    raise Misfit(f"the column {titles[0]} could be '{other}' or '{column.name}'. Rename it.")
+                if not _loose(self.titles[place]).endswith(column.loose_name):
+                    column.check_unit(_split_unit(self.titles[place])[1])
+
+    def _match(self, simplified: Callable[[str], str], titles: Sequence[str]) -> None:
+        taken = {place for places in self._matches for place in places}
+        is_export = set(self.titles) >= _EXPORT_MARKS
+        index: dict[str, list[int]] = {}
+        for place, title in enumerate(titles):
+            if place not in taken and not (is_export and title in _EXPORT_TITLES):
+                index.setdefault(simplified(title), []).append(place)
+        names = {column.name for column in self._columns}
+        for column, places in zip(self._columns, self._matches, strict=True):
+            if is_export and column.role == "seed":
+                places[:] = [place for place, title in enumerate(self.titles) if title == "seed"]
+            for title in () if places else _titles_for(column, names):
+                places += index.get(simplified(title), ())
+                if places:
+                    break
+
+
+def missing_columns(missing: Sequence[Column], titles: Sequence[str]) -> Misfit:
+    names = list(dict.fromkeys(column.name for column in missing))
+    listed = shortened(", ".join(f"'{name}'" for name in names), 500)
+    close = difflib.get_close_matches(names[0], [title[:200] for title in titles], 1)
+    remedy = f"Is it '{close[0]}'? Then rename that." if close else "Add it, or give it the problem's name."
+    present = shortened(", ".join(filter(None, titles)), 500) or "none"
+    return Misfit(f"there is no column for {listed}. {remedy} The columns are: {present}.")
+
+
+def _titles_for(column: Column, names: Collection[str]) -> Iterator[str]:
+    """The best first. A title with a prefix is the surest, unless it is another column's own name."""
+    prefixed = [prefix + column.name for prefix in PREFIXES[column.role]]
+    yield from (title for title in prefixed if title not in names)
+    if column.role != "nominal":
+        yield column.name
+    yield from prefixed
+
+
+def _split_unit(title: str) -> tuple[str, str]:
+    match = _UNIT.fullmatch(title) if len(title) <= _LONGEST_TITLE else None
+    return (match[1], match[2] or match[3] or "") if match else (title, "")
+
+
+def _loose(title: str) -> str:
+    return "".join(folded(title).replace("_", " ").split())

@@ -1,0 +1,174 @@
+"""Earlier results, from a file or from Python, as flat rows under the problem's own names."""
+
+import json
+import os
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from ramsa.errors import InvalidRequest
+from ramsa.files.cells import Row, converted
+from ramsa.files.columns import Column, Titles, columns_of, missing_columns
+from ramsa.files.numbers import Misfit, at_line, standardized, unique_keys
+from ramsa.files.table import Table
+from ramsa.files.text import code_page, decode
+from ramsa.wording import printable
+
+LARGEST_FILE = 200 * 2**20
+MOST_ROWS = 200_000
+
+_GROUPS = {"x", "nominal", "random", "epistemic", "outputs"}
+_BETWEEN_OBJECTS = re.compile(r"(?:[\s,\[\]]|(?:#|//|```).*)*+")
+
+Records = Iterable[tuple[int, Sequence[Any]]]
+
+
+def read_rows(path: str | os.PathLike[str], problem: Mapping[str, Any]) -> list[Row]:
+    """Read a CSV or JSON Lines file of earlier results. Its content tells which it is, not its name.
+
+    Args:
+        path: The file, of at most `LARGEST_FILE` bytes and `MOST_ROWS` rows.
+        problem: The problem, as the service has checked it.
+
+    Returns:
+        Rows as `flat_rows` gives them.
+
+    Raises:
+        InvalidRequest: The file cannot be read, has no rows, lacks a column, or has a value that is missing
+            or could be read in two ways. The message names the line and the column.
+    """
+    text, guessed = decode(_read(Path(path)))
+    columns = columns_of(problem)
+    try:
+        if "\x00" in text:
+            raise Misfit("this is not a text file. Save the table as CSV.")
+        if text.startswith("{", _next_object(text, 0)):
+            rows = converted(_limited(_from_dicts(_objects(text), columns)), columns)
+        elif text.strip(" \t\n[]"):
+            table = Table(text, columns)
+            # Those who separate cells with semicolons mostly write decimals with commas.
+            rows = converted(_limited(table), columns, points_may_group=table.separator == ";")
+        else:
+            rows = []
+        if not rows:
+            raise Misfit("it has no rows of results.")
+    except Misfit as misfit:
+        place = f", line {misfit.line}" if misfit.line else ""
+        hint = f" This line is not UTF-8. If it is not {code_page()}, name its code page in RAMSA_ENCODING."
+        message = f"{os.fspath(path)}{place}: {misfit}{hint if misfit.line in guessed else ''}"
+        raise InvalidRequest(printable(message)) from None
+    return rows
+
+
+def flat_rows(rows: Iterable[Mapping[str, Any]], problem: Mapping[str, Any]) -> list[Row]:
+    """Match rows to the problem's names.
+
+    Args:
+        rows: Dicts that are flat or shaped like exported evaluations, or a pandas DataFrame.
+        problem: The problem, as the service has checked it.
+
+    Returns:
+        For each row, every input and output by its name, and nothing else that the row held. A number is a
+        float, a category is text, and an output that is missing or not finite is None. An output that shares
+        its name with an input is under "outputs.NAME". If the row gives them, there are also "nominal.NAME"
+        for a variable with scatter, and "seed" unless the problem uses that name.
+
+    Raises:
+        InvalidRequest: As for `read_rows`. The message counts rows from 1.
+    """
+    if hasattr(rows, "columns") and hasattr(rows, "to_dict"):
+        rows = rows.to_dict("records")
+    if isinstance(rows, Mapping | str | bytes) or not isinstance(rows, Iterable):
+        raise InvalidRequest(f"Earlier results are a list of dicts, not one {type(rows).__name__}.")
+    columns = columns_of(problem)
+    try:
+        return converted(_limited(_from_dicts(enumerate(rows, 1), columns)), columns)
+    except Misfit as misfit:
+        raise InvalidRequest(printable(f"Earlier results, row {misfit.line}: {misfit}")) from None
+
+
+def _read(path: Path) -> bytes:
+    try:
+        with path.open("rb") as file:
+            too_large = os.fstat(file.fileno()).st_size > LARGEST_FILE
+            data = b"" if too_large else file.read(LARGEST_FILE + 1)
+    except OSError as error:
+        raise InvalidRequest(f"Cannot read the earlier results in {path}: {error.strerror}.") from None
+    if too_large or len(data) > LARGEST_FILE:
+        raise InvalidRequest(
+            f"{path} is over {LARGEST_FILE >> 20} MB. Remove the columns that are not needed."
+        )
+    return data
+
+
+def _limited(records: Records) -> Records:
+    for count, record in enumerate(records):
+        if count == MOST_ROWS:
+            raise Misfit(
+                f"there are over {MOST_ROWS:,} rows. Keep those nearest to a good design.", record[0]
+            )
+        yield record
+
+
+def _next_object(text: str, position: int) -> int:
+    gap = _BETWEEN_OBJECTS.match(text, position)
+    return gap.end() if gap else position
+
+
+def _objects(text: str) -> Iterator[tuple[int, Any]]:
+    """JSON values with their lines. They may be one to a line, spread over lines, or in a list."""
+    decoder = json.JSONDecoder(object_pairs_hook=unique_keys, strict=False)
+    line, counted_to, position, respelt = 1, 0, 0, False
+    while (position := _next_object(text, position)) < len(text):
+        line, counted_to = line + text.count("\n", counted_to, position), position
+        try:
+            value, position = decoder.raw_decode(text, position)
+        except json.JSONDecodeError as error:
+            if respelt:
+                raise Misfit(
+                    f"not valid JSON ({error.msg}). Mend the row, or remove it.", error.lineno
+                ) from None
+            # The lines before are blanked, so that those that follow keep their numbers.
+            text, respelt = standardized("\n" * (line - 1) + text[position:], "json"), True
+            position = counted_to = line - 1
+        except (ValueError, RecursionError) as error:
+            cause = str(error) if isinstance(error, Misfit) else "it is too large for a row. Remove it."
+            raise Misfit(cause, line) from None
+        else:
+            yield line, value
+
+
+def _from_dicts(rows: Iterable[tuple[int, Any]], columns: Sequence[Column]) -> Records:
+    """An output that a row lacks is a failure, but one that every row lacks is a missing column."""
+    layouts: dict[tuple[str, ...], Titles] = {}
+    first_without: tuple[int, Titles] | None = None
+    for line, row in rows:
+        if not isinstance(row, Mapping):
+            raise Misfit(f"a row is a table of names and values, not a {type(row).__name__}.", line)
+        flat = _flattened(row)
+        if not (titles := layouts.get(names := tuple(flat))):
+            titles = layouts[names] = Titles(names, columns)
+            with at_line(line):
+                if inputs := [column for column in titles.missing if column.role == "input"]:
+                    raise missing_columns(inputs, names)
+                titles.check()
+        if titles.missing and not (first_without or row.get("error") or row.get("outputs", {}) is None):
+            first_without = line, titles
+        values = list(flat.values())
+        yield line, [None if place is None else values[place] for place in titles.places]
+    if first_without:
+        line, titles = first_without
+        if never := [c for c in titles.missing if all(c in other.missing for other in layouts.values())]:
+            with at_line(line):
+                raise missing_columns(never, titles.titles)
+
+
+def _flattened(row: Mapping[Any, Any]) -> dict[str, Any]:
+    flat: dict[str, Any] = {}
+    for key, value in row.items():
+        if hasattr(value, "items") and (group := str(key).strip().lower()) in _GROUPS:
+            flat |= {f"{group}.{name}": item for name, item in value.items()}
+        else:
+            flat[str(key)] = value
+    return flat

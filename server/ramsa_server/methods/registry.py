@@ -5,10 +5,12 @@ from typing import Any
 
 from ramsa_server.methods.interface import Method, Task
 from ramsa_server.methods.ramsa import Ramsa, Settings
+from ramsa_server.methods.surrogate import Surrogate
 from ramsa_server.methods.trust_region import TrustRegion
 
 _BUILDERS: dict[str, Callable[[Task, dict[str, Any]], Method[Any]]] = {
     "ramsa": lambda task, settings: Ramsa(task, Settings(**settings)),
+    "surrogate": lambda task, settings: Surrogate(task),
     "trust-region": lambda task, settings: TrustRegion(task),
 }
 

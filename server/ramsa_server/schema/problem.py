@@ -19,7 +19,7 @@ Positive = Annotated[float, Field(ge=1e-12, le=1e3)]
 Decay = Annotated[float, Field(ge=0, le=1)]
 
 
-DECLARED_METHOD: Literal["trust-region"] = "trust-region"
+DECLARED_METHOD: Literal["surrogate"] = "surrogate"
 """The default for a problem that declares `random` or `scatter`."""
 
 _DEFAULT_LEVEL = 0.99
@@ -102,7 +102,7 @@ class EpistemicParameter(Strict):
 class MethodChoice(Strict):
     """The method. Only `ramsa` has settings; a pilot chooses `beta1` and `steps` if they are left out."""
 
-    name: Literal["trust-region", "ramsa"]
+    name: Literal["surrogate", "trust-region", "ramsa"]
     kernel: Literal["truncated", "gaussian"] | None = None
     estimator: Literal["one-sided", "two-sided", "central"] | None = None
     beta1: Positive | None = None

@@ -1,0 +1,5 @@
+"""The method for problems that declare their random inputs. docs/surrogate.md has its equations."""
+
+from ramsa_server.methods.surrogate.method import Surrogate
+
+__all__ = ["Surrogate"]

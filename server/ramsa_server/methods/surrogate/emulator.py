@@ -1,0 +1,167 @@
+"""The model of one output: a Gaussian process on a chart, of the warped values."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.optimize import minimize
+
+from ramsa_server.methods.interface import Array
+from ramsa_server.methods.space.rules import Mask
+from ramsa_server.methods.surrogate.coordinates import Chart
+from ramsa_server.methods.surrogate.gaussian_process import GaussianProcess, Kriging
+from ramsa_server.methods.surrogate.warping import Warp, choose_warp
+
+_LENGTHS = (0.05, 300.0)  # on a chart, where the data reach from -1 to 1
+_LENGTH_SPREAD = 1.5  # of the normal prior on a length's logarithm
+_NUGGETS = (1e-11, 100.0)
+_NUGGET_COST = 0.1  # of deviance for each factor of e, so that a few data are not all put down to noise
+_FIRST_NUGGETS = (1e-7, 0.01)  # the likelihood is flat in a small nugget, so a large one is tried as well
+_ITERATIONS = 20
+_EXACT = 1e-6  # a residual this small against the values' spread leaves nothing to tune
+_NEAR_SHARE = 0.4  # of the evaluations, whose held-out errors check the error bars
+_PRIOR_CHECKS = 4.0  # the weight, in evaluations, of the belief that the error bars are right
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """What is kept of a model between fits."""
+
+    chart: int
+    lengths: tuple[float, ...]
+    nugget: float
+    remote_nugget: float  # for the furthest evaluation; it lets a model forget what it cannot fit
+    was_constant: bool = False  # the output had never changed, so this is no more than a guess
+    is_yes_or_no: bool = False  # a classifier does better
+
+
+@dataclass(frozen=True)
+class Data:
+    """The evaluations that the models are fitted to."""
+
+    points: Array
+    distances: Array  # of their designs from the current one
+    logarithms: Mask  # (charts, columns)
+
+    @cached_property
+    def charts(self) -> list[Chart]:
+        return [Chart.spanning(self.points, logs) for logs in self.logarithms]
+
+    @cached_property
+    def inputs(self) -> list[Array]:
+        return [chart(self.points) for chart in self.charts]
+
+    @cached_property
+    def remoteness(self) -> Array:
+        """From 0 to 1. It grows as does the square of what a quadratic leaves out."""
+        return np.asarray((self.distances / (self.distances.max() + 1e-9)) ** 6)
+
+    @cached_property
+    def usual_length(self) -> float:
+        """About the distance between two points, as Hvarfner, Hellsten and Nardi (2024) advise."""
+        return float(1.5 * np.sqrt(self.points.shape[1]))
+
+    def kriging(self, tuning: Tuning) -> Kriging:
+        nuggets = tuning.nugget + tuning.remote_nugget * self.remoteness
+        return Kriging(self.inputs[tuning.chart], np.array(tuning.lengths), nuggets)
+
+
+@dataclass(frozen=True)
+class Emulator:
+    """Its values are warped losses, less that of 0, unless they are a classifier's latent values."""
+
+    chart: Chart
+    warp: Warp
+    process: GaussianProcess
+    zero: float  # the warped value of a loss of 0, if there is a limit
+    noise: float  # the standard deviation of what the inputs do not explain
+    inflation: float  # of the process's standard deviations, to make them agree with held-out errors
+    spread: float  # of the values that it was fitted to
+    is_constant: bool = False
+    is_classifier: bool = False
+
+    def means(self, points: Array) -> Array:
+        return self.process.mean(self.chart(points))
+
+    def errors(self, points: Array) -> Array:
+        return self.inflation * self.process.deviations(self.chart(points))
+
+    def losses(self, values: Array) -> tuple[Array, Array]:
+        """In the output's own units, with their derivatives by the values."""
+        return self.warp.inverse(values + self.zero)
+
+
+def fit(data: Data, losses: Array, has_limit: bool, tuning: Tuning) -> Emulator:
+    kriging = data.kriging(tuning)
+    warp = choose_warp(kriging, losses, has_limit)[0]
+    zero = float(warp(0.0)) if has_limit else 0.0
+    values = warp(losses)
+    process = GaussianProcess(kriging, values - zero, prior_mean=values[0] - zero)
+
+    residuals, variances = process.held_out()
+    near = data.distances <= np.quantile(data.distances, _NEAR_SHARE)
+    ratio = np.sqrt(((residuals**2 / variances)[near].sum() + _PRIOR_CHECKS) / (near.sum() + _PRIOR_CHECKS))
+    # A variance that rests on few degrees of freedom is itself unsure, as in Student's t.
+    inflation = max(ratio, 1.0) * (1 + 4 / kriging.freedom)
+    noise = ratio * np.sqrt(process.variance * tuning.nugget)
+    is_constant = bool(np.ptp(losses) == 0)
+    spread = 1.0 if is_constant else float(values.std())
+    return Emulator(data.charts[tuning.chart], warp, process, zero, noise, inflation, spread, is_constant)
+
+
+def tune(data: Data, losses: Array, has_limit: bool, last: Tuning | None) -> Tuning:
+    """The chart, lengths and nuggets with the greatest posterior density, as far as a short search finds."""
+    usual = (data.usual_length,) * data.points.shape[1]
+    afresh = [Tuning(last.chart if last else 0, usual, nugget, nugget) for nugget in _FIRST_NUGGETS]
+    if np.ptp(losses) == 0:
+        return replace(afresh[0], was_constant=True)
+
+    def tried(tuning: Tuning) -> tuple[float, Tuning, Array]:
+        kriging = data.kriging(tuning)
+        warp, deviance = choose_warp(kriging, losses, has_limit)
+        values = warp(losses)
+        return (
+            deviance - kriging.trend_volume() + _prior(data, _packed(tuning))[0],
+            tuning,
+            values - values[0],
+        )
+
+    def likeliest(trials: list[tuple[float, Tuning, Array]]) -> tuple[float, Tuning, Array]:
+        return min(trials, key=lambda trial: trial[0])
+
+    best = likeliest([tried(replace(last or afresh[0], chart=chart)) for chart in range(len(data.charts))])
+    _, tuning, values = best
+    if data.kriging(replace(afresh[0], chart=tuning.chart)).variance(values) < _EXACT**2 * values.var():
+        return replace(afresh[0], chart=tuning.chart)
+
+    def cost(packed: Array) -> tuple[float, Array]:
+        current = _unpacked(tuning.chart, packed)
+        kriging = data.kriging(current)
+        variance = kriging.variance(values)
+        by_lengths, by_nuggets = kriging.deviance_gradient(values, float(variance))
+        by_sizes = current.nugget * by_nuggets.sum(), current.remote_nugget * by_nuggets @ data.remoteness
+        prior, prior_gradient = _prior(data, packed)
+        return float(kriging.deviance(variance)) + prior, np.append(by_lengths, by_sizes) + prior_gradient
+
+    start = min(map(_packed, dict.fromkeys([tuning, *afresh])), key=lambda packed: cost(packed)[0])
+    bounds = np.log([_LENGTHS] * len(usual) + [_NUGGETS] * 2)
+    options = {"maxiter": _ITERATIONS, "maxfun": 2 * _ITERATIONS, "ftol": 1e-4, "gtol": 0.1}
+    return _unpacked(
+        tuning.chart, minimize(cost, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options).x
+    )
+
+
+def _packed(tuning: Tuning) -> Array:
+    return np.log([*tuning.lengths, tuning.nugget, tuning.remote_nugget])
+
+
+def _unpacked(chart: int, packed: Array) -> Tuning:
+    *lengths, nugget, remote_nugget = np.exp(packed).tolist()
+    return Tuning(chart, tuple(lengths), nugget, remote_nugget)
+
+
+def _prior(data: Data, packed: Array) -> tuple[float, Array]:
+    """Minus twice the log of the prior density, and its gradient."""
+    scores = (packed[:-2] - np.log(data.usual_length)) / _LENGTH_SPREAD
+    gradient = np.append(2 * scores / _LENGTH_SPREAD, [_NUGGET_COST] * 2)
+    return float(scores @ scores + _NUGGET_COST * packed[-2:].sum()), gradient

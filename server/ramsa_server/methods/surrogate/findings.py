@@ -1,0 +1,108 @@
+"""The figures that go with an answer."""
+
+from dataclasses import astuple, replace
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from ramsa_server.methods.interface import Estimate
+from ramsa_server.methods.space.rules import Mask
+from ramsa_server.methods.surrogate import tails
+from ramsa_server.methods.surrogate.assessment import Assessment, Assessor, Item
+from ramsa_server.methods.surrogate.emulator import Emulator
+from ramsa_server.methods.surrogate.planning import Plan
+from ramsa_server.methods.surrogate.state import Finding
+
+_SCORES = (0.0, -1.96, 1.96)  # of a value and of the ends of its 95% interval
+_NOISY = 0.1  # the simulator's own noise against all of an output's spread, from which it is worth a note
+_BINDING = 1e-3  # of the objective's change over a step, for a step's change in a limit
+_IMPORTANCE_DRAWS = 32
+
+
+def describe(assessor: Assessor, assessment: Assessment, plan: Plan, unmet: Mask) -> tuple[Finding, ...]:
+    """`plan` led to the assessed design. `unmet` has an entry for each item and then each union."""
+    task, items = assessor.task, assessment.items
+    columns = np.array([item.column for item in plan.assessment.items])
+    sizes = np.array([_size(assessor, item) for item in plan.assessment.items])
+    findings = []
+    for column in range(len(task.risks)):
+        rows = [row for row, item in enumerate(items) if item.column == column]
+        if not rows:
+            findings.append(Finding(Estimate(0.0, 0.0, 0.0)))
+            continue
+        own = columns == column
+        finding = _finding(
+            assessor, max((items[row] for row in rows), key=lambda item: _badness(assessor, item))
+        )
+        binding = (plan.stakes * sizes)[own].sum() > _BINDING * plan.objective_scale
+        price = _price(assessor, column, float(plan.prices[own].sum())) if not plan.violation else None
+        findings.append(replace(finding, binding=bool(binding), unmet=bool(unmet[rows].any()), price=price))
+
+    values = np.array([item.stand_in.value for item in items])
+    errors = np.array([item.stand_in.error(assessment.x) for item in items])
+    for number in range(len(task.groups)):
+        unions = {
+            row: union for row, union in enumerate(assessment.unions, len(items)) if union.group == number
+        }
+        shifted = values - np.outer(_SCORES, errors)
+        indices = np.min([union.target - union.shortfall(shifted)[0] for union in unions.values()], axis=0)
+        # No group is kept more often than its weakest member.
+        weakest = np.min(
+            [astuple(findings[column].estimate) for column in task.groups[number].columns], axis=0
+        )
+        estimate = Estimate(*np.minimum(ndtr(indices), weakest).tolist())
+        findings.append(Finding(estimate, unmet=bool(unmet[list(unions)].any())))
+    return tuple(findings)
+
+
+def _size(assessor: Assessor, item: Item) -> float:
+    x = item.stand_in.response.x
+    widths = (assessor.ruler.widths(x) * assessor.task.space.rates(x))[assessor.coordinates.numeric]
+    return float(np.linalg.norm(item.stand_in.gradient * widths))
+
+
+def _badness(assessor: Assessor, item: Item) -> float:
+    return (
+        -item.reliability(0.0) if assessor.risks[item.column].kind == "probability" else item.stand_in.value
+    )
+
+
+def _finding(assessor: Assessor, item: Item) -> Finding:
+    stand_in, risk = item.stand_in, assessor.task.risks[item.column]
+    emulator, error = stand_in.response.emulator, stand_in.error(stand_in.response.x)
+    if risk.kind != "probability":
+        values = [stand_in.evaluate(stand_in.shift(stand_in.response.x), score)[0] for score in _SCORES]
+        spread = item.sample.slope(item.sample.index) if item.sample else 0.0
+        return Finding(Estimate(*values), roughness=_roughness(emulator, spread))
+    estimate = Estimate(*(float(ndtr(item.reliability(-score * error))) for score in _SCORES))
+    index = float(ndtri(risk.level))
+    if item.sample is None:
+        quantile, edge = stand_in.value + item.slope * (index - item.index), stand_in.anchors
+    else:
+        quantile = item.sample.quantile(index)
+        edge = item.sample.pick(item.sample.near(item.index), _IMPORTANCE_DRAWS)
+    # The squared direction cosines of first-order reliability, averaged over the limit's edge.
+    squares = tails.gradients(stand_in.response, edge)[1] ** 2
+    shares = (squares / (squares.sum(axis=1, keepdims=True) + 1e-300)).mean(axis=0)[:-1]
+    has_spread = item.slope > max(error, 1e-6 * emulator.spread) and shares.any()
+    return Finding(
+        estimate,
+        quantile=None if emulator.is_classifier else float(emulator.losses(np.array(quantile))[0]),
+        importances=tuple(shares.tolist()) if has_spread else None,
+        roughness=_roughness(emulator, item.slope),
+    )
+
+
+def _roughness(emulator: Emulator, spread: float) -> str | None:
+    if emulator.is_classifier:
+        return "edge"
+    return "noise" if emulator.noise > max(_NOISY * spread, 3e-3 * emulator.spread) else None
+
+
+def _price(assessor: Assessor, column: int, by_value: float) -> float | None:
+    emulator = assessor.emulators[column]
+    if emulator.is_classifier or not assessor.task.has_objective or not assessor.task.space.continuous.any():
+        return None
+    if assessor.risks[column].kind != "probability":
+        return by_value
+    return by_value / float(emulator.losses(np.array(0.0))[1])

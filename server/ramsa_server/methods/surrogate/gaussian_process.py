@@ -1,0 +1,217 @@
+"""A Gaussian process with a linear trend (Rasmussen and Williams 2006, sections 2.2, 2.7 and 5.4).
+
+Covariances are in units of the process's variance, which has a closed-form estimate.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import lapack
+
+from ramsa_server.methods.interface import Array
+
+VAGUE_TREND = 1e9
+"""A prior variance for the trend that says nothing, yet copes with an input that never varied."""
+
+_LEAST_VARIANCE = 1e-14  # below this, a posterior variance is rounding error
+
+
+def _distances(first: Array, second: Array) -> Array:
+    """The distance between each two rows, times the root of 5."""
+    squares = first @ (-10 * second.T)
+    squares += 5 * np.einsum("ij,ij->i", first, first)[:, None]
+    squares += 5 * np.einsum("ij,ij->i", second, second)
+    return np.sqrt(np.abs(squares, out=squares), out=squares)
+
+
+def matern(first: Array, second: Array) -> Array:
+    """The Matérn 5/2 correlation of each two rows, which are in units of the lengths."""
+    distances = _distances(first, second)
+    correlations = distances / 3
+    correlations += 1
+    correlations *= distances
+    correlations += 1
+    correlations *= np.exp(np.negative(distances, out=distances), out=distances)
+    return correlations
+
+
+def _matern_with_slopes(first: Array, second: Array) -> tuple[Array, Array]:
+    """The correlations, and the factors that turn `first - second` into their gradients by `first`."""
+    distances = _distances(first, second)
+    decay = np.exp(-distances)
+    near = (1 + distances) * decay
+    return near + distances * distances * decay / 3, near * (-5 / 3)
+
+
+def _inverse_root(matrix: Array) -> Array:
+    """The inverse of the lower Cholesky factor. A matrix that rounding left indefinite gets some jitter."""
+    for jitter in (0.0, 1e-12, 1e-9, 1e-6, 1e-3):
+        root, fault = lapack.dpotrf(
+            matrix + np.diag(jitter * matrix.diagonal()) if jitter else matrix, lower=1
+        )
+        if not fault:
+            return np.asarray(lapack.dtrtri(root, lower=1, overwrite_c=1)[0])
+    raise np.linalg.LinAlgError("A covariance matrix is not positive definite.")
+
+
+def _trend_terms(inputs: Array) -> Array:
+    return np.concatenate([np.ones((len(inputs), 1)), inputs], axis=1)
+
+
+class Kriging:
+    """All that follows from where the data lie, whatever their values are."""
+
+    def __init__(self, inputs: Array, lengths: Array, nuggets: Array, trend: float = VAGUE_TREND) -> None:
+        self.inputs, self.lengths, self.nuggets = inputs, lengths, nuggets
+        self.scaled = inputs / lengths
+        covariance, self._slopes = _matern_with_slopes(self.scaled, self.scaled)
+        covariance.flat[:: len(inputs) + 1] = 1 + nuggets
+        self.whitener = _inverse_root(covariance)
+        self.terms = self.whitener @ _trend_terms(inputs)
+        self.trend_whitener = _inverse_root(self.terms.T @ self.terms + np.eye(self.terms.shape[1]) / trend)
+        self._basis = self.terms @ self.trend_whitener.T  # of the whitened trends; orthonormal if vague
+        self._trend = trend
+
+    @cached_property
+    def freedom(self) -> float:
+        """The degrees of freedom that the trend leaves."""
+        return max(len(self.inputs) - float((self._basis**2).sum()), 1.0)
+
+    @cached_property
+    def precision(self) -> Array:
+        """The inverse of the data's covariance, with the trend integrated out."""
+        trends = self.whitener.T @ self._basis
+        return np.asarray(self.whitener.T @ self.whitener - trends @ trends.T)
+
+    def regress(self, values: Array) -> tuple[Array, Array]:
+        """The trend's coefficients, and the whitened residuals from it, for each column of `values`."""
+        whitened = self.whitener @ values
+        coefficients = self.trend_whitener.T @ (self._basis.T @ whitened)
+        # The normal equations lose half the digits, and one step of refinement wins them back.
+        left = self.terms.T @ (whitened - self.terms @ coefficients) - coefficients / self._trend
+        coefficients += self.trend_whitener.T @ (self.trend_whitener @ left)
+        return coefficients, whitened - self.terms @ coefficients
+
+    def variance(self, values: Array) -> Array:
+        """The process's variance, by restricted maximum likelihood, for each column of `values`."""
+        squares = (self.regress(values)[1] ** 2).sum(axis=0)
+        return np.asarray(squares / self.freedom + _LEAST_VARIANCE * values.var(axis=0) + 1e-200)
+
+    def deviance(self, variance: Array) -> Array:
+        """Minus twice the restricted log likelihood there, but for `trend_volume` and a constant."""
+        volume = -2 * (np.log(self.whitener.diagonal()).sum() + np.log(self.trend_whitener.diagonal()).sum())
+        return np.asarray(self.freedom * np.log(variance) + volume)
+
+    def trend_volume(self) -> float:
+        """What to take from the deviance, to compare it with that of other inputs (Harville 1974)."""
+        terms = _trend_terms(self.inputs)
+        return float(np.linalg.slogdet(terms.T @ terms + np.eye(terms.shape[1]) / self._trend)[1])
+
+    def deviance_gradient(self, values: Array, variance: float) -> tuple[Array, Array]:
+        """By the log of each length, and by each nugget."""
+        weights = self.whitener.T @ self.regress(values)[1]
+        by_covariance = self.precision - np.outer(weights, weights / variance)
+        pulls = by_covariance * self._slopes
+        np.fill_diagonal(pulls, 0.0)
+        spreads = pulls.sum(axis=1) @ self.scaled**2 - np.einsum("ij,ij->j", self.scaled, pulls @ self.scaled)
+        return -2 * spreads, by_covariance.diagonal()
+
+
+@dataclass(frozen=True)
+class Predictor:
+    """A posterior mean, which needs none of the matrices."""
+
+    scaled: Array  # the data's inputs, over the lengths
+    lengths: Array
+    weights: Array
+    coefficients: Array
+
+    def __call__(self, inputs: Array) -> Array:
+        trend = inputs @ self.coefficients[1:] + self.coefficients[0]
+        if not len(self.weights):
+            return np.asarray(trend)
+        return np.asarray(trend + matern(inputs / self.lengths, self.scaled) @ self.weights)
+
+    def gradients(self, inputs: Array) -> Array:
+        scaled = inputs / self.lengths
+        return self.gradients_from(scaled, _matern_with_slopes(scaled, self.scaled)[1])
+
+    def gradients_from(self, scaled: Array, slopes: Array) -> Array:
+        return _gathered(slopes * self.weights, scaled, self.scaled) / self.lengths + self.coefficients[1:]
+
+
+def _gathered(pulls: Array, first: Array, second: Array) -> Array:
+    """For each row of `first`, the sum of its differences from the rows of `second`, weighted by `pulls`."""
+    return np.asarray(pulls.sum(axis=1)[:, None] * first - pulls @ second)
+
+
+@dataclass(frozen=True)
+class Average:
+    """The posterior at some points, and the variance of a weighted mean over them. Gradients are by each."""
+
+    means: Array
+    mean_gradients: Array
+    variance: float
+    variance_gradients: Array
+
+
+class GaussianProcess:
+    """The posterior given `values`. Its `variance` is estimated unless it is given."""
+
+    def __init__(
+        self, kriging: Kriging, values: Array, variance: float | None = None, prior_mean: float = 0.0
+    ) -> None:
+        self.kriging, values = kriging, values - prior_mean
+        coefficients, residuals = kriging.regress(values)
+        coefficients[0] += prior_mean
+        self.mean = Predictor(kriging.scaled, kriging.lengths, kriging.whitener.T @ residuals, coefficients)
+        self.variance = float(kriging.variance(values)) if variance is None else variance
+
+    def held_out(self) -> tuple[Array, Array]:
+        """Each value less its prediction from all the others, and the variance of that (Dubrule 1983)."""
+        precisions = np.maximum(self.kriging.precision.diagonal(), 1 / VAGUE_TREND)
+        return self.mean.weights / precisions, self.variance / precisions
+
+    def _whitened(self, correlations: Array, terms: Array) -> tuple[Array, Array]:
+        """The parts of the prior variance that the data explain, and that the unknown trend adds."""
+        kriging = self.kriging
+        explained = correlations @ kriging.whitener.T
+        return explained, (terms - explained @ kriging.terms) @ kriging.trend_whitener.T
+
+    def _parts(self, inputs: Array) -> tuple[Array, Array]:
+        return self._whitened(
+            matern(inputs / self.kriging.lengths, self.kriging.scaled), _trend_terms(inputs)
+        )
+
+    def deviations(self, inputs: Array) -> Array:
+        """The posterior standard deviation at each row."""
+        explained, added = self._parts(inputs)
+        shares = 1 - (explained**2).sum(axis=1) + (added**2).sum(axis=1)
+        return np.asarray(np.sqrt(self.variance * np.maximum(shares, _LEAST_VARIANCE)))
+
+    def covariance(self, inputs: Array) -> Array:
+        explained, added = self._parts(inputs)
+        scaled = inputs / self.kriging.lengths
+        return np.asarray(
+            self.variance * (matern(scaled, scaled) - explained @ explained.T + added @ added.T)
+        )
+
+    def average(self, inputs: Array, shares: Array) -> Average:
+        """`shares` weigh the rows of `inputs`, and add up to 1."""
+        kriging, count = self.kriging, len(self.kriging.inputs)
+        scaled, terms = inputs / kriging.lengths, _trend_terms(inputs)
+        others = np.concatenate([kriging.scaled, scaled])
+        correlations, slopes = _matern_with_slopes(scaled, others)
+        averaged = shares @ correlations
+        explained, added = self._whitened(averaged[:count], shares @ terms)
+        share = averaged[count:] @ shares - explained @ explained + added @ added
+        by_term = added @ kriging.trend_whitener
+        by_correlation = np.concatenate([-(explained + kriging.terms @ by_term) @ kriging.whitener, shares])
+        gradients = _gathered(slopes * by_correlation, scaled, others) / kriging.lengths + by_term[1:]
+        return Average(
+            correlations[:, :count] @ self.mean.weights + terms @ self.mean.coefficients,
+            self.mean.gradients_from(scaled, slopes[:, :count]),
+            self.variance * (max(float(share), 0.0) + _LEAST_VARIANCE),
+            (2 * self.variance) * shares[:, None] * gradients,
+        )

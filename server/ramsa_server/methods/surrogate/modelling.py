@@ -1,0 +1,101 @@
+"""From evaluations to models: which evaluations are used, and what kind of model each output gets."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import log_ndtr, xlogy
+
+from ramsa_server.methods.interface import Array, Observations, Task
+from ramsa_server.methods.surrogate.classifier import classify
+from ramsa_server.methods.surrogate.coordinates import Coordinates
+from ramsa_server.methods.surrogate.emulator import Data, Emulator, Tuning, fit, tune
+from ramsa_server.methods.surrogate.ruler import Ruler
+
+MOST_POINTS = 300
+"""In one model, whose cost grows as their cube."""
+
+_POOL = 3000  # the nearest evaluations, among which the rest of a model's points are spread
+_ROUGH = 0.15  # held-out errors against the values' spread, past which yes or no may be the better model
+_DECISIVE = 4.0  # the gain in log probability that a classifier needs, over a regression or over pure chance
+_FEWEST_EVENTS = 3
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """The evaluations near one design."""
+
+    tried: Data
+    outputs: Array  # of those, with NaN for a crash
+    ran: Data  # those that gave outputs
+    designs: Array  # of the same
+
+    @property
+    def crashed(self) -> np.ndarray[tuple[int], np.dtype[np.bool_]]:
+        return np.asarray(np.isnan(self.outputs[:, 0]))
+
+
+def gather(recent: Observations, x: Array, coordinates: Coordinates, ruler: Ruler) -> Evidence:
+    points = coordinates.observed(recent.x, recent.epistemic, recent.drawn)
+    distances = np.linalg.norm(ruler.offsets(recent.x, x), axis=1)
+    rows = np.flatnonzero(np.isfinite(points).all(axis=1) & np.isfinite(distances))
+    if len(rows) > MOST_POINTS:
+        pool = rows[::-1][np.argsort(distances[rows[::-1]], kind="stable")[:_POOL]]
+        rows = np.sort(pool[_spread_out(points[pool], MOST_POINTS // 2)])
+    ran = rows[~np.isnan(recent.outputs[rows, 0])]
+    tried, succeeded = (Data(points[some], distances[some], coordinates.logarithms) for some in (rows, ran))
+    return Evidence(tried, recent.outputs[rows], succeeded, recent.x[ran])
+
+
+def _spread_out(points: Array, first: int) -> list[int]:
+    """The `first` rows, and then each time the row that is furthest from all those taken."""
+    low, high = np.quantile(points, [0.05, 0.95], axis=0)
+    scaled = np.arcsinh(
+        (points - (low + high) / 2) / np.where(high > low, high - low, np.ptp(points, axis=0) + 1e-300)
+    )
+    taken, gaps = [], np.full(len(points), np.inf)
+    for turn in range(MOST_POINTS):
+        taken.append(turn if turn < first else int(gaps.argmax()))
+        gaps = np.minimum(gaps, ((scaled - scaled[taken[-1]]) ** 2).sum(axis=1))
+        gaps[taken[-1]] = -1.0
+    return taken
+
+
+def model_output(
+    task: Task, column: int, evidence: Evidence, tuning: Tuning | None, retune: bool
+) -> tuple[Emulator, Tuning]:
+    """A regression, unless all that can be learnt of a probability is whether its limit was kept."""
+    data, losses = evidence.ran, evidence.outputs[~evidence.crashed, column]
+    is_chance, failed = task.risks[column].kind == "probability", losses > 0
+    can_classify = is_chance and failed.any() and not failed.all()
+    if tuning is None or retune or (not tuning.is_yes_or_no and tuning.was_constant and np.ptp(losses) > 0):
+        tuning = tune(data, losses, is_chance, tuning)
+    elif not (tuning.is_yes_or_no and can_classify):
+        return fit(data, losses, is_chance, tuning), tuning
+    else:
+        return classify(data, failed).emulator, tuning
+
+    emulator = fit(data, losses, is_chance, tuning)
+    if not can_classify:
+        return emulator, tuning
+    residuals, variances = emulator.process.held_out()
+    is_flag = len(np.unique(losses)) == 2
+    is_rough = (
+        residuals.std() > _ROUGH * emulator.spread and min(failed.sum(), (~failed).sum()) >= _FEWEST_EVENTS
+    )
+    if is_flag or is_rough:
+        classification = classify(data, failed)
+        scores = (emulator.warp(losses) - emulator.zero - residuals) / np.sqrt(variances)
+        if is_flag or classification.score > log_ndtr(np.where(failed, scores, -scores)).sum() + _DECISIVE:
+            return classification.emulator, replace(tuning, is_yes_or_no=True)
+    return emulator, tuning
+
+
+def model_crashes(evidence: Evidence) -> Emulator | None:
+    """Where the simulator crashes, or None if its crashes look like chance."""
+    crashed = evidence.crashed
+    if crashed.sum() < 2 or crashed.all():
+        return None
+    share = float(crashed.mean())
+    classification = classify(evidence.tried, crashed, (0.0, share / 3))
+    by_chance = len(crashed) * (xlogy(share, share) + xlogy(1 - share, 1 - share))
+    return classification.emulator if classification.score > by_chance + _DECISIVE / 2 else None

@@ -1,0 +1,225 @@
+"""The best design within a box, by the stand-ins of one assessment."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ramsa_server.methods.interface import Array
+from ramsa_server.methods.shared import lattice, model_problem
+from ramsa_server.methods.shared.model_problem import PENALTY, TOLERANCE, Box
+from ramsa_server.methods.space.rules import Mask
+from ramsa_server.methods.surrogate.assessment import Assessment, Assessor
+
+_STEP = 0.2  # the distance that the solver sees as 1
+_FINALISTS = 3  # discrete designs for which the continuous variables are optimized again
+
+
+@dataclass(frozen=True)
+class Attitude:
+    """The standard errors that are added to the objective and to each limit."""
+
+    objective: float
+    limits: float
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Arrays have an entry for each item of the assessment."""
+
+    assessment: Assessment
+    x: Array
+    objective: float
+    violation: float  # about the distance to a design that keeps every margin; 0 if this one does
+    prices: Array  # the objective's derivative by each item, with discrete variables held
+    stakes: Array  # the same, but also for limits that only hold discrete variables back, or nearly bind
+    objective_scale: float  # its change over a step
+
+    @property
+    def rank(self) -> tuple[float, float]:
+        return self.violation, self.objective
+
+
+class Planner:
+    """Its rows are one for each item and then one for each union."""
+
+    def __init__(self, assessor: Assessor, assessment: Assessment, attitude: Attitude) -> None:
+        self._assessor, self._assessment, self._space = assessor, assessment, assessor.task.space
+        self._numeric, items = assessor.coordinates.numeric, assessment.items
+        self._widths = _STEP * assessor.ruler.widths(assessment.x)
+        goals = np.array([assessor.is_goal(item.column) for item in items])
+        is_chance = np.array([assessor.risks[item.column].kind == "probability" for item in items])
+        self._margins = np.where(goals & assessor.task.has_objective, attitude.objective, attitude.limits)
+        self._errors = np.array([item.stand_in.error(assessment.x) * item.stand_in.unit for item in items])
+        # A group's member is followed at its own index, but must also keep the group's level by itself.
+        self._shifts = np.array(
+            [
+                item.slope * (assessor.targets[item.column] - item.index + assessor.reserves[item.column])
+                for item in items
+            ]
+        )
+        self._gradients = np.array([item.stand_in.gradient for item in items])
+        self._values = np.array([item.stand_in.value for item in items]) + self._margins * self._errors
+        self._far = np.zeros(len(items), dtype=bool)
+
+        union_goals = [goals[union.members[0]] for union in assessment.unions]
+        self._used = np.append(~(goals & is_chance), np.ones(len(union_goals), dtype=bool))
+        self._objectives = np.append(goals, union_goals).astype(bool)[self._used]
+        # Without an objective, means and CVaRs are compared in units of their spread.
+        self._units = np.where(goals & (not assessor.task.has_objective), [item.slope for item in items], 1.0)
+        steps = (self._widths * self._space.rates(assessment.x))[self._numeric]
+        self._sizes = (
+            np.linalg.norm(self._gradients * steps, axis=1) + self._errors + 1e-9 * np.abs(self._values)
+        )
+        rows, self._chain = self._rows(self._values)
+        self._scales = np.abs(self._chain) @ self._sizes + 1e-100
+        self._scales[self._objectives] = self._scales[self._objectives].max()
+        self._origins = np.where(
+            self._objectives, rows[self._objectives].max(), -2 * TOLERANCE * self._scales
+        )
+        self._last: tuple[bytes, Array, Array] | None = None
+
+    def _rows(self, values: Array) -> tuple[Array, Array]:
+        """The rows for the items' values, and their derivatives by those."""
+        rows, chain = [(values + self._shifts) / self._units], [np.diag(1 / self._units)]
+        for union in self._assessment.unions:
+            shortfall, slopes = union.shortfall(values)
+            rows.append(shortfall[None])
+            chain.append(np.zeros((1, len(values))))
+            chain[-1][0, union.members] = slopes
+        return np.concatenate(rows)[self._used], np.concatenate(chain)[self._used]
+
+    def _scaled(self, rows: Array) -> Array:
+        return np.asarray(np.clip((rows - self._origins) / self._scales, -1e6, 1e6))
+
+    def evaluate(self, x: Array) -> tuple[Array, Array]:
+        """The scaled rows, and their gradients by steps."""
+        if self._last is None or self._last[0] != x.tobytes():
+            items = self._assessment.items
+            values, gradients = self._values.copy(), self._gradients * ~self._far[:, None]
+            shift = items[0].stand_in.shift(x)
+            for index in np.flatnonzero(~self._far):
+                values[index], gradients[index] = items[index].stand_in.evaluate(shift, self._margins[index])
+            rows, self._chain = self._rows(values)
+            by_step = np.zeros((len(rows), len(x)))
+            by_step[:, self._numeric] = self._chain @ gradients / self._scales[:, None]
+            self._last = x.tobytes(), self._scaled(rows), by_step * (self._widths * self._space.rates(x))
+        return self._last[1:]
+
+    def standing(self) -> tuple[float, float]:
+        """The rank of the assessed design itself."""
+        return self._rank(self._scaled(self._rows(self._values)[0]))
+
+    def unmet(self) -> Mask:
+        """For each item and then each union, whether the assessed design lacks its margin."""
+        unmet = np.zeros(len(self._used), dtype=bool)
+        unmet[self._used] = ~self._objectives & (self._scaled(self._rows(self._values)[0]) > 2 * TOLERANCE)
+        return unmet
+
+    def _rank(self, rows: Array) -> tuple[float, float]:
+        violation = _STEP * np.maximum(rows[~self._objectives] - 2 * TOLERANCE, 0).sum()
+        return float(violation), float((self._origins + self._scales * rows)[self._objectives].max())
+
+    def solve(self, low: Array, high: Array, rng: np.random.Generator) -> Plan:
+        """The box is stretched to take in the assessed design, whose categories are kept."""
+        space, origin = self._space, self._assessment.x
+        low = np.where(space.categorical, origin, np.minimum(low, origin))
+        high = np.where(space.categorical, origin, np.maximum(high, origin))
+        steps = np.linalg.norm(np.maximum(high - origin, origin - low) / self._widths)
+        unsampled = np.array([item.sample is None for item in self._assessment.items])
+        self._far, self._last = unsampled & (self._values + 1.5 * steps * self._sizes < 0), None
+
+        x, rank, prices = relaxed = self._solve(origin, low, high)
+        if space.ordered.any():
+            starts = [origin, *self._roundings(x, low, high, rng)]
+            held = [
+                self._solve(at, *(np.where(space.ordered, at, end) for end in (low, high))) for at in starts
+            ]
+            x, rank, prices = min(held, key=lambda solved: solved[1])
+        scale = float(self._scales[self._objectives][0])
+        return Plan(self._assessment, x, rank[1], rank[0], prices, self._stakes(x, prices, relaxed[2]), scale)
+
+    def _solve(self, start: Array, low: Array, high: Array) -> tuple[Array, tuple[float, float], Array]:
+        box = Box(
+            self._space, start, self._widths, (low - start) / self._widths, (high - start) / self._widths
+        )
+        solution = model_problem.solve(_InBox(self, box), self._objectives, box)
+        x = box.design(solution.z)
+        rank = self._rank(self.evaluate(x)[0])
+        if self._space.rules.broken(self._space.values(x), 1e-6).any():
+            rank = (np.inf, rank[1])
+        return (
+            x,
+            rank,
+            (solution.multipliers * self._scales[self._objectives][0] / self._scales) @ self._chain,
+        )
+
+    def _stakes(self, x: Array, prices: Array, relaxed_prices: Array) -> Array:
+        """A limit that may bind, for all the model knows, is worth learning about too."""
+        items = self._assessment.items
+        values = np.array([item.stand_in.evaluate(item.stand_in.shift(x), 0.0)[0] for item in items])
+        errors = np.array([item.stand_in.error(x) * item.stand_in.unit for item in items])
+        scores = np.clip((values + self._shifts) / errors, -30, 0)
+        possible = (
+            0.3 * np.exp(-((scores / 2.5) ** 2)) * self._scales[self._objectives][0] / (self._sizes + 1e-100)
+        )
+        return np.asarray(np.max([prices, relaxed_prices, possible], axis=0))
+
+    def screen(self, designs: Array) -> Array:
+        """Rough scaled rows for each of many designs."""
+        values = np.tile(self._values, (len(designs), 1))
+        for index in np.flatnonzero(~self._far):
+            values[:, index] = self._assessment.items[index].stand_in.screen(designs, self._margins[index])
+        unions = [union.shortfall(values)[0] for union in self._assessment.unions]
+        return self._scaled(np.column_stack([(values + self._shifts) / self._units, *unions])[:, self._used])
+
+    def merits(self, rows: Array) -> Array:
+        """One number for each row of scaled rows. Any further ones are limits."""
+        goals = np.append(self._objectives, np.zeros(rows.shape[1] - len(self._objectives), dtype=bool))
+        return np.asarray(rows[:, goals].max(axis=1) + PENALTY * np.maximum(rows[:, ~goals], 0).sum(axis=1))
+
+    def _roundings(self, relaxed: Array, low: Array, high: Array, rng: np.random.Generator) -> Array:
+        """The best discrete designs near a relaxed one, with the continuous variables giving way."""
+        space, widths = self._space, self._widths
+        rules = space.rule_jacobian(relaxed) * widths
+        rule_sizes = np.linalg.norm(rules, axis=1) + 1e-100
+
+        def with_rules(rows: Array, designs: Array) -> Array:
+            excess = space.rule_excess(designs) / rule_sizes - TOLERANCE
+            return np.concatenate([rows, excess, -excess[..., space.is_equality] - 2 * TOLERANCE], axis=-1)
+
+        rows, gradients = self.evaluate(relaxed)
+        rules /= rule_sizes[:, None]
+        gradients = np.concatenate([gradients, rules, -rules[space.is_equality]])
+        gradients *= space.continuous
+        is_limit = np.append(~self._objectives, np.ones(len(gradients) - len(rows), dtype=bool))
+        active = is_limit & (with_rules(rows, relaxed) > -1e-3)
+        room = (low - relaxed) / widths, (high - relaxed) / widths
+        keeping = np.linalg.pinv((gradients * (room[0] < -1e-6) * (room[1] > 1e-6))[active], 1e-2)
+        movable = np.flatnonzero(is_limit & (np.linalg.norm(gradients, axis=1) > 1e-3))
+
+        def merit(designs: Array) -> Array:
+            rows = with_rules(self.screen(designs), designs)
+            steps = np.clip(-rows[:, active] @ keeping.T, *room)
+            for row in np.tile(movable, 2):
+                excess = np.maximum(rows[:, row] + steps @ gradients[row], 0)
+                steps = np.clip(steps - np.outer(excess, gradients[row] / (gradients[row] ** 2).sum()), *room)
+            inside = ((designs >= low - 1e-9) & (designs <= high + 1e-9)).all(axis=1)
+            return np.where(
+                inside, np.minimum(self.merits(rows + steps @ gradients.T), self.merits(rows)), np.inf
+            )
+
+        start = np.where(space.ordered, space.nearest(relaxed, widths), relaxed)
+        designs = lattice.descend(merit, start, space.ordered, space, rng)[0][:_FINALISTS]
+        return np.clip(designs, low, high)
+
+
+@dataclass(frozen=True)
+class _InBox:
+    planner: Planner
+    box: Box
+
+    def values(self, z: Array) -> Array:
+        return self.planner.evaluate(self.box.design(z))[0]
+
+    def gradients(self, z: Array) -> Array:
+        return self.planner.evaluate(self.box.design(z))[1]

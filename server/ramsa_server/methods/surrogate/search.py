@@ -1,0 +1,226 @@
+"""One round of the search: fit the models, find the answer and its challenger, and choose the next points."""
+
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ramsa_server.methods.inputs import InputModel
+from ramsa_server.methods.interface import Array, Observations, Risk, Task
+from ramsa_server.methods.surrogate import acquisition, findings
+from ramsa_server.methods.surrogate.assessment import FEWEST_DRAWS, Assessment, Assessor
+from ramsa_server.methods.surrogate.coordinates import Coordinates
+from ramsa_server.methods.surrogate.emulator import Emulator
+from ramsa_server.methods.surrogate.modelling import Evidence, gather, model_crashes, model_output
+from ramsa_server.methods.surrogate.planning import Attitude, Plan, Planner
+from ramsa_server.methods.surrogate.ruler import Ruler
+from ramsa_server.methods.surrogate.state import State
+from ramsa_server.methods.surrogate.tails import MOST_DRAWS
+from ramsa_server.methods.verification import aimed_failure_rate
+
+CAUTIOUS = Attitude(objective=1.0, limits=3.0)
+_ACCEPTED = Attitude(objective=1.0, limits=2.5)  # less, since each assessment has its own sampling error
+_HOPEFUL = Attitude(objective=-1.0, limits=-1.0)
+
+FIRST_REACH, _LONGEST_REACH = 0.2, 1.5
+_RIVAL_REACH = 0.5
+_SAME = 0.01  # the distance within which one assessment serves for two designs
+_RETUNING_GROWTH = 1.25
+_CRASH_SHARE = (
+    0.2  # of the failures that the strictest limit allows, since verification counts a crash as one
+)
+_LAST_EXPLORATION = 0.85  # of the budget; the rest goes to the answer alone
+_SETTLED = 0.005  # of the objective: the most that the challenger of a settled search may promise
+_IMPORT_ROUNDS = 5
+
+
+@dataclass(frozen=True)
+class Answer:
+    plan: Plan
+    assessment: Assessment  # at the plan's design
+    rank: tuple[float, float]
+
+
+class Search:
+    def __init__(self, task: Task, inputs: InputModel) -> None:
+        self._task = task
+        self.coordinates, self.ruler = Coordinates(task, inputs), Ruler(task)
+        self.fewest_points = self.coordinates.size + 4
+
+    def gather(self, recent: Observations, x: Array) -> Evidence:
+        return gather(recent, x, self.coordinates, self.ruler)
+
+    def models(self, state: State, evidence: Evidence, retune: bool = False) -> tuple[list[Emulator], State]:
+        """One for each risk, and then one for the crashes if they have a pattern."""
+        tunings = state.tunings or (None,) * len(self._task.risks)
+        fits = [
+            model_output(self._task, column, evidence, tuning, retune)
+            for column, tuning in enumerate(tunings)
+        ]
+        emulators, crashes = [emulator for emulator, _ in fits], model_crashes(evidence)
+        state = replace(state, tunings=tuple(tuning for _, tuning in fits), crashing=crashes is not None)
+        return emulators + ([crashes] if crashes else []), state
+
+    def assessor(self, emulators: Sequence[Emulator], risks: Sequence[Risk], verified: bool) -> Assessor:
+        level = max((risk.level for risk in risks[1:] if risk.kind == "probability"), default=0.95)
+        crashes = Risk("crashes", "probability", 1 - _CRASH_SHARE * (1 - level))
+        return Assessor(
+            self._task, self.coordinates, emulators, [*risks, crashes][: len(emulators)], verified
+        )
+
+    def advance(self, state: State, recent: Observations, evaluations: int, batch: int) -> State:
+        """`batch` is how many points to choose."""
+        if self._task.imported > state.imported:
+            state = self._adopt(state, recent)
+        return self._round(state, recent, evaluations, batch)
+
+    def _aims(self, state: State) -> list[Risk]:
+        """A design just at its level cannot be verified, so aim at one that the samples should confirm."""
+        task, risks = self._task, list(self._task.risks)
+        if (samples := task.verification_samples) is None:
+            return risks
+        rough = {column for column, finding in enumerate(state.findings) if finding.roughness}
+        rough |= {column for group in task.groups if rough & set(group.columns) for column in group.columns}
+        for column, risk in enumerate(risks):
+            if risk.kind == "probability":
+                foreseen = column not in rough
+                rate = aimed_failure_rate(
+                    risk.level, samples, task.verification_confidence, foreseen=foreseen
+                )
+                risks[column] = replace(risk, level=1 - rate)
+        return risks
+
+    def _adopt(self, state: State, recent: Observations) -> State:
+        """Imported results may lie anywhere, so the design travels on them alone until it rests."""
+        if not state.findings and len(ran := recent.only(~np.isnan(recent.outputs[:, 0]))):
+            losses = ran.outputs / (np.abs(ran.outputs).mean(axis=0) + 1e-300)
+            excess = np.maximum(losses[:, 1:], 0).sum(axis=1)
+            kept = np.flatnonzero(excess == excess.min())
+            # Not the very cheapest, which was most likely lucky.
+            row = kept[np.argsort(losses[kept, 0], kind="stable")[len(kept) // 4]]
+            start = self._task.space.nearest(ran.x[row])
+            state = replace(state, design=start, challenger=start)
+        for _ in range(_IMPORT_ROUNDS):
+            state, last = self._round(replace(state, tuned_at=0), recent, 0, 0), state
+            if self.ruler.distances(state.design, last.design) < FIRST_REACH / 4:
+                break
+        return state
+
+    def _round(self, state: State, recent: Observations, evaluations: int, batch: int) -> State:
+        task, evidence = self._task, self.gather(recent, state.design)
+        if len(evidence.designs) < self.fewest_points or self._is_stuck(evidence):
+            return self._grope(state, evidence)
+        known, is_last = evaluations + task.imported, evaluations >= task.budget
+        retune = is_last or known >= _RETUNING_GROWTH * state.tuned_at
+        emulators, state = self.models(state, evidence, retune)
+        assessor = self.assessor(emulators, self._aims(state), verified=True)
+        rng = np.random.default_rng(zlib.crc32(evidence.tried.points.tobytes()))
+
+        def box(x: Array) -> tuple[Array, Array]:
+            """Steps are measured from evaluations, so a design cannot run away while results are late."""
+            nearest = evidence.designs[
+                np.argmin(np.linalg.norm(self.ruler.offsets(evidence.designs, x), axis=1))
+            ]
+            return self.ruler.box(task.space.snap(np.clip(nearest, 0, 1)), state.reach)
+
+        views = [assessor.assess(state.design, state.worst, FEWEST_DRAWS)]
+        if self.ruler.distances(state.challenger, state.design) > FIRST_REACH / 2:
+            views.append(assessor.assess(state.challenger, views[0].worst, FEWEST_DRAWS))
+        plans = [Planner(assessor, view, CAUTIOUS).solve(*box(view.x), rng) for view in views]
+        best = min(plans, key=lambda plan: plan.rank)
+        answer = self.converge(
+            assessor, best, box(best.assessment.x), rng, MOST_DRAWS if is_last else FEWEST_DRAWS
+        )
+        design = answer.assessment.x
+
+        views[0] = answer.assessment
+        hopes = [Planner(assessor, view, _HOPEFUL).solve(*box(view.x), rng) for view in views]
+        size = max(abs(answer.rank[1]), answer.plan.objective_scale)
+        promise = answer.rank[1] - min(hopes, key=lambda plan: plan.rank).objective
+        travelled = self.ruler.distances(design, best.assessment.x) > 0.7 * state.reach
+        settled = bool(promise < _SETTLED * size and not answer.rank[0])
+        exploring = evaluations < _LAST_EXPLORATION * task.budget
+        if exploring:
+            hopes += self._rivals(assessor, answer.assessment, settled, rng)
+        hope = min(hopes, key=lambda plan: plan.rank)
+
+        unmet = Planner(assessor, answer.assessment, _ACCEPTED).unmet()
+        followed = [answer.plan, hope] if exploring else [answer.plan]
+        return replace(
+            state,
+            design=design,
+            challenger=task.space.nearest(hope.x),
+            reach=float(np.clip(state.reach * (1.5 if travelled else 0.6), FIRST_REACH, _LONGEST_REACH)),
+            worst=answer.assessment.worst,
+            queue=acquisition.choose(assessor, followed, batch, rng) if batch else None,
+            findings=findings.describe(assessor, answer.assessment, answer.plan, unmet),
+            settled=settled,
+            tuned_at=known if retune else state.tuned_at,
+        )
+
+    def converge(
+        self,
+        assessor: Assessor,
+        plan: Plan,
+        box: tuple[Array, Array],
+        rng: np.random.Generator,
+        draws: int,
+        attitudes: tuple[Attitude, Attitude] = (CAUTIOUS, _ACCEPTED),
+    ) -> Answer:
+        """Assess the plan's design and plan again from there, until the stand-ins and the design agree."""
+        answers: list[Answer] = []
+        thorough = draws > FEWEST_DRAWS
+        rounds = 6 if thorough else 3
+        for turn in range(rounds):
+            x = self._task.space.nearest(plan.x)
+            assessment = assessor.assess(x, plan.assessment.worst, draws, thorough)
+            answers.append(Answer(plan, assessment, Planner(assessor, assessment, attitudes[1]).standing()))
+            step = float(self.ruler.distances(x, plan.assessment.x))
+            holds = answers[-1].rank[0] <= 1.1 * plan.violation
+            if turn == rounds - 1 or (holds and (not thorough or (turn and step < _SAME))):
+                break
+            # Ever shorter steps, or a design between two regions of failure would swing to and fro.
+            low, high = self.ruler.box(x, max(step / 2, 3 * answers[-1].rank[0], 2 * _SAME))
+            plan = Planner(assessor, assessment, attitudes[0]).solve(
+                np.maximum(low, box[0]), np.minimum(high, box[1]), rng
+            )
+        return min(answers, key=lambda answer: answer.rank)
+
+    def _rivals(
+        self, assessor: Assessor, assessment: Assessment, settled: bool, rng: np.random.Generator
+    ) -> list[Plan]:
+        """Hopeful plans from another category, and from a far design once there is no more to gain nearby."""
+        space, x, starts = self._task.space, assessment.x, []
+        if space.categorical.any():
+            others = space.neighbours(x)
+            others = others[(np.abs(others - x) > 1e-9)[:, space.categorical].any(axis=1)]
+            starts += list(rng.permutation(others)[:2])
+        if settled:
+            far = space.snap(self.ruler.moved(x, rng.uniform(-1, 1, (200, len(x)))))
+            far = far[self.ruler.distances(far, x) > 2 * FIRST_REACH]
+            if len(far):
+                planner = Planner(assessor, assessment, _HOPEFUL)
+                starts.append(space.nearest(far[np.argmin(planner.merits(planner.screen(far)))]))
+        views = [assessor.assess(start, assessment.worst, FEWEST_DRAWS) for start in starts]
+        return [
+            Planner(assessor, view, _HOPEFUL).solve(*self.ruler.box(view.x, _RIVAL_REACH), rng)
+            for view in views
+        ]
+
+    def _is_stuck(self, evidence: Evidence) -> bool:
+        """Whether some limit has failed by the same amount at every point, so that no model shows a way."""
+        limits = evidence.outputs[~evidence.crashed, 1:]
+        return bool(((limits[0] > 0) & (limits == limits[0]).all(axis=0)).any())
+
+    def _grope(self, state: State, evidence: Evidence) -> State:
+        """Go on with random points: about those that ran, and ever further afield if that is no use."""
+        if 0 < len(evidence.designs) < self.fewest_points:
+            middle = self._task.space.nearest(evidence.designs[-1])
+            if evidence.crashed.mean() < 0.5:
+                return replace(state, queue=None)
+            return replace(
+                state, design=middle, challenger=middle, reach=FIRST_REACH, queue=None, crashing=True
+            )
+        reach = min(2 * state.reach, 4 * _LONGEST_REACH)
+        return replace(state, reach=reach, queue=None, crashing=not len(evidence.designs))

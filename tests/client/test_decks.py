@@ -70,6 +70,18 @@ def test_how_numbers_are_written(deck, expected):
     assert filled(deck).decode() == expected
 
 
+def test_a_text_value_is_written_in_the_encoding_of_the_deck():
+    problem = PROBLEM | {"variables": [{"name": "steel"}]}
+
+    def with_steel(name, deck):
+        return filled(deck, Point("abc-0", {"steel": name}, POINT.epistemic, 42), problem=problem)
+
+    for encoding in ENCODINGS:
+        assert with_steel("Güte {C1}", "µ {steel:<10}|".encode(encoding)) == "µ Güte {C1} |".encode(encoding)
+    with pytest.raises(ExecutorError, match="'鋼' cannot be written in deck, which is read as cp1252"):
+        with_steel("鋼", "µ {steel}".encode("cp1252"))
+
+
 def test_a_format_that_does_not_fit_stops_before_the_simulator_starts():
     with pytest.raises(ExecutorError, match=r"\{R1:d\} cannot write the value 0.3"):
         filled("{R1:d}")

@@ -1,4 +1,6 @@
 import json
+import re
+import tomllib
 import unicodedata
 
 import pytest
@@ -138,6 +140,113 @@ def test_compact_lists_and_tables_are_not_taken_for_decimal_commas(load):
 def test_what_is_broken_is_refused(load, content, cause):
     with pytest.raises(ramsa.ProblemFileError, match=cause):
         load(content)
+
+
+FULL = """name = "Full"
+budget = 100
+rules = ["`Höhe des Stegs` + 2 * Bolts <= 4e5"]
+failure_values = [-999, 1e20]
+
+[[variables]]
+name = "Höhe des Stegs"
+lower = 100
+upper = 1e6
+scale = "log"
+unit = "MPa"
+scatter = { distribution = "uniform", half_width = 0.05, relative = true }
+
+[[variables]]
+name = "Bolts"
+type = "integer"
+lower = 2
+upper = 12
+
+[[variables]]
+name = "d"
+values = [6, 8, 10, 12, 16]
+
+[[variables]]
+name = "Type"
+values = ["Log", "LOG", "1,5 D+02", "TRUE"]
+start = "LOG"
+
+[[random]]
+name = "Load"
+distribution = "gumbel"
+mean = "Mittlere Größe"
+sd = 1.5e4
+
+[[epistemic]]
+name = "Mittlere Größe"
+lower = 1e5
+upper = 2e5
+
+[[correlations]]
+between = ["Load", "Höhe des Stegs"]
+value = 0.5
+
+[[constraints]]
+name = "fc"
+lower = 880
+upper = 1120
+group = "Yield"
+"""
+FULL_FORMS = {
+    "keywords": lambda text: re.sub(r'"(log|uniform|integer|gumbel)"', lambda word: word[0].upper(), text),
+    "keys": lambda text: re.sub(r"\w+ =", lambda key: key[0].title(), text),
+    "one header": lambda text: text.replace("[[variables]]", "[[ Variables ]]", 1),
+    "padded names": lambda text: re.sub("Höhe des Stegs|Mittlere Größe|Yield", " \\g<0>\u00a0", text),
+    "one no-break space": lambda text: text.replace("des Stegs", "des\u00a0Stegs", 1),
+    "one split accent": lambda text: text.replace("ö", "o\u0308", 1),
+    "a compact list": lambda text: text.replace("6, 8, 10, 12, 16", "6,8,10,\n  12,16"),
+    "json": lambda text: json.dumps(tomllib.loads(text)).replace('"log"', '"Log"').encode("utf-16"),
+}
+
+
+@pytest.mark.parametrize("form", FULL_FORMS)
+def test_a_problem_with_every_kind_of_statement_reads_the_same(load, embedded, form):
+    content = FULL_FORMS[form](FULL)
+    assert content != FULL
+    assert load(content) == tomllib.loads(FULL)
+    assert embedded.create(load(content)).problem["variables"][3]["start"] == "LOG"
+
+
+@either_syntax
+@pytest.mark.parametrize(
+    ("value", "remedy"),
+    [
+        ("1Meg", "write 1e6."),
+        ("10p", "write 10e-12."),
+        ("-2.2 µ", "write -2.2e-6."),
+        ("4k7", "write 4.7e3."),
+        ("[1, 3.3K]", "write 3.3e3, or 3.3 if K is the unit."),
+        ("1M", "write 1e6, or 1e-3 if M is milli"),
+        ("10nF", "10 if the simulator works in nF, or 10e-9 if in F."),
+        ("1megohm", "1e6 if in ohm."),
+        ("5 psi", "without a unit, in the one that the simulator uses."),
+    ],
+)
+def test_a_suffix_gets_the_number_that_it_stands_for(load, text, value, remedy):
+    with pytest.raises(ramsa.ProblemFileError, match=rf"line \d+: .*{re.escape(remedy)}"):
+        load(text.replace("150.0", value))
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        ('[objective]\nname = "a"\n[Objective]\nname = "b"', "line 3: this is a second objective"),
+        ('[[objective]]\nname = "a"\n[[objective]]\nname = "b"', r"line 1: write \[objective\], with single"),
+        ('{"objective": {"name": "a"}, "objective": {"name": "b"}}', "'objective' is given twice"),
+    ],
+)
+def test_a_second_objective_gets_the_remedy(load, content, cause):
+    with pytest.raises(ramsa.ProblemFileError, match=f"{cause}.* as constraints, or .* a weighted sum"):
+        load(content)
+
+
+def test_entries_with_single_brackets_get_the_remedy(load):
+    with pytest.raises(ramsa.ProblemFileError, match=r"line 2: .*double brackets"):
+        load("[variables]\n[variables]")
 
 
 def test_an_invalid_problem_names_its_file(embedded, tmp_path):

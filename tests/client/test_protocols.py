@@ -276,6 +276,64 @@ def test_the_aprepro_form():
     ]
 
 
+def declared(grades):
+    """Every kind of input, no objective, and a band."""
+    problem = {
+        "variables": [{"name": "n", "type": "integer"}, {"name": "grade", "values": grades}],
+        "random": [{"name": "wind"}],
+        "epistemic": [{"name": "mu"}],
+        "constraints": [{"name": "load", "lower": 0, "upper": 9}],
+    }
+    point = Point("abc-0", {"grade": grades[0], "n": 8}, {"mu": 2.0}, 42, random={"wind": -0.5})
+    return {"problem": problem, "point": point}
+
+
+@pytest.mark.parametrize(
+    ("protocol", "grade", "script", "seen"),
+    [
+        (
+            "json",
+            'a "b"',
+            """cat > seen; echo '{"load": 3}'""",
+            '"x": {"grade": "a \\"b\\"", "n": 8}, "random": {"wind": -0.5}, "epistemic"',
+        ),
+        ("nomad", "Maß'8.8", 'cp "$1" seen; echo 3', "8 Maß'8.8 -0.5 2.0"),
+        (
+            "dakota",
+            'mild "steel"',
+            'cp "$1" seen; echo 3 > "$2"',
+            '4 variables 8 n mild "steel" grade -0.5 wind 2.0 mu 1 functions 1 ASV_1:load '
+            "2 derivative_variables 3 DVV_1:wind 4 DVV_2:mu",
+        ),
+        (
+            "dakota-aprepro",
+            "mild steel",
+            'cp "$1" seen; echo 3 > "$2"',
+            '{ n = 8 } { grade = "mild steel" } { wind = -0.5 } { mu = 2.0 }',
+        ),
+    ],
+)
+def test_every_kind_of_input_arrives_in_its_own_type_and_order(protocol, grade, script, seen):
+    assert run(protocol, script, **declared([grade, "other"])) == {"load": 3}
+    assert seen in " ".join(Path("seen").read_text(encoding="utf-8").split())
+
+
+def test_a_text_value_stays_one_argument_and_is_not_filled_in_again():
+    grade = 'it\'s $(false) `x` "{n}" \\1; ü'
+    script = 'printf "%s|" "$@" > seen; echo load = 3'
+    run("text", script, "{grade}", "{n},{n:03d},{n:.1f},{wind},{mu}", **declared([grade]))
+    assert Path("seen").read_text(encoding="utf-8") == f"{grade}|8,008,8.0,-0.5,2.0|"
+
+
+@pytest.mark.parametrize(
+    ("protocol", "grade"),
+    [("nomad", "mild steel"), ("nomad", "a\u00a0b"), ("dakota", "a\nb"), ("dakota-aprepro", '1/4"')],
+)
+def test_text_that_a_format_cannot_hold_is_refused_before_any_run(protocol, grade):
+    with pytest.raises(ExecutorError, match=r"of 'grade' has .* use --protocol json"):
+        Executable(Program(["true"], protocol), declared(["fine", grade])["problem"])
+
+
 def test_placeholders_are_filled_in_and_never_reach_a_shell(caplog):
     script = 'import json, sys; print(json.dumps({"Maß": 1, "load": 1, "words": sys.argv[1:]}))'
     words = ["--w={wall width}", "{gap},{friction};{seed}", "$(false) {other} ${gap} {{gap}}", "{frictoin}"]

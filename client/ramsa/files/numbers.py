@@ -28,6 +28,7 @@ _TOKENS = {
 _COMMA_IN_VALUE = re.compile(r"[=:][ \t]*([-+]?\d[\d.]*+,\d[\d.,]*+)(?![ \t]*[=:])")
 _LIST = re.compile(r"\[[^\[\]{}]*+\]")
 _COMMA_IN_ITEM = re.compile(r"(?<![\d.])[-+]?\d++,\d++(?!\.)")
+_THREE_ITEMS = re.compile(r"\d,(?!\d{3},\d{3}\b)\d++,\d")
 _LOOSE_SEPARATOR = re.compile(r"(?:,\s+|;\s*)[-+.\d]")
 
 
@@ -115,7 +116,8 @@ def _refuse_commas(code: str) -> None:
     suspects = [(match.start(1), match[1].rstrip(",")) for match in _COMMA_IN_VALUE.finditer(code)]
     for items in _LIST.finditer(code):
         # [0,2, 0,3] is valid, and is not what its author meant. Neither is [0,05].
-        loose = _LOOSE_SEPARATOR.search(items[0])
+        # But a list with 6,8,10 in it has shown that its commas separate, even where it breaks a line.
+        loose = _LOOSE_SEPARATOR.search(items[0]) and not _THREE_ITEMS.search(items[0])
         for match in _COMMA_IN_ITEM.finditer(items[0]):
             if loose or re.search(r",0\d", match[0]):
                 suspects.append((items.start() + match.start(), match[0]))

@@ -12,6 +12,7 @@ from typing import Any
 from ramsa.backend import Document, logger
 from ramsa.errors import InvalidRequest, ProblemFileError
 from ramsa.files.numbers import Misfit, standardized, unique_keys, without_strings
+from ramsa.files.syntax_advice import ONE_OBJECTIVE, advice
 from ramsa.files.text import code_page, decode
 from ramsa.outputs import plain
 from ramsa.wording import printable, shortened
@@ -19,7 +20,8 @@ from ramsa.wording import printable, shortened
 ProblemSource = Mapping[str, Any] | str | os.PathLike[str]
 
 _LARGEST_FILE = 16 * 2**20
-_KEYWORD_FIELDS = {"goal", "risk", "kernel", "estimator"}
+_KEYWORD_FIELDS = {"goal", "risk", "kernel", "estimator", "scale", "type", "distribution"}
+_HEADER = re.compile(r"\s*(\[\[?)\s*([A-Za-z][A-Za-z. ]*)\]")
 _GROUPED_COUNT = re.compile(r"""\b(?:budget|samples)["']?\s*[=:]\s*(\d{1,3}(?:\.\d{3})+)(?![\w.])""", re.I)
 _TOML_PLACE = re.compile(r"(.*) \(at (?:line (\d+), column \d+|end of document)\)", re.DOTALL)
 
@@ -89,11 +91,9 @@ def _parsed(text: str) -> Any:
     _refuse_grouped_counts(text, syntax)
     standard = standardized(text, syntax)
     try:
-        return (
-            json.loads(standard, object_pairs_hook=unique_keys)
-            if syntax == "json"
-            else tomllib.loads(standard)
-        )
+        if syntax == "json":
+            return json.loads(standard, object_pairs_hook=_table)
+        return tomllib.loads(_with_plain_headers(standard))
     except json.JSONDecodeError as error:
         raise _syntax_error(text, syntax, error.msg.removesuffix(" at"), error.lineno) from None
     except Misfit:
@@ -102,6 +102,32 @@ def _parsed(text: str) -> Any:
         place = _TOML_PLACE.fullmatch(str(error))
         cause, line = place.groups() if place else (str(error), None)
         raise _syntax_error(text, syntax, cause, int(line or text.rstrip().count("\n") + 1)) from None
+
+
+def _table(items: list[tuple[str, Any]]) -> dict[str, Any]:
+    objectives = [value for key, value in items if key.strip().lower() == "objective"]
+    if any(other != objectives[0] for other in objectives[1:]):
+        raise Misfit(f"'objective' is given twice. {ONE_OBJECTIVE}")
+    return unique_keys(items)
+
+
+def _with_plain_headers(toml: str) -> str:
+    """Headers in lower case, so that [[Variables]] and [[variables]] add to one list."""
+    lines, has_objective = toml.split("\n"), False
+    for index, code in enumerate(without_strings(toml, "toml").split("\n")):
+        if not (header := _HEADER.match(code)):
+            continue
+        lines[index] = header[0].lower() + lines[index][header.end() :]
+        if header[2].strip().lower() == "objective":
+            if has_objective or header[1] == "[[":
+                cause = (
+                    "this is a second objective"
+                    if has_objective
+                    else "write [objective], with single brackets"
+                )
+                raise Misfit(f"{cause}. {ONE_OBJECTIVE}", index + 1)
+            has_objective = True
+    return "\n".join(lines)
 
 
 def _refuse_grouped_counts(text: str, syntax: str) -> None:
@@ -115,30 +141,21 @@ def _refuse_grouped_counts(text: str, syntax: str) -> None:
 
 def _syntax_error(text: str, syntax: str, cause: str, line: int) -> Misfit:
     code = [*without_strings(text, syntax).split("\n"), ""][line - 1]
-    hints = {
-        "[\u201c\u201d\u201e\u2018\u2019]": 'Use straight quotes ("), not curly ones.',
-        r"\d\s*%": "Write a share as a fraction: 0.99 for 99%.",
-        r"\d[\s\u2019']\d": "Write numbers with no separator between thousands.",
-        r"\d ?[^\W\deEdD_]": "Write the number without a unit.",
-        r"[=:]\s*(?!true|false)[^\W\d_]": "Put text in double quotes.",
-        r"//|/\*": "JSON has no comments, and TOML's start with #.",
-        r"^\s*```": "Remove the lines of backticks.",
-        r"^\s*[\]}]": "Look for a stray comma at the end of the line before.",
-    }
-    hint = next((hint for pattern, hint in hints.items() if re.search(pattern, code)), "")
-    return Misfit(f"not valid {syntax.upper()} ({cause}). {hint}".rstrip(), line)
+    return Misfit(f"not valid {syntax.upper()} ({cause}). {advice(code)}".rstrip(), line)
 
 
 def _tidied(value: Any, place: str) -> Any:
-    """Keys and keywords in lower case, and no stray spaces around text. Users' names keep their case."""
+    """Keys and keywords in lower case, and no stray spaces around text. Users' own text keeps its case."""
     if isinstance(value, dict):
         keys = [key.strip().lower() for key in value]
         items = zip(keys, value.values(), strict=True)
-        return unique_keys([(key, _tidied(item, f"{place}.{key}")) for key, item in items])
+        return _table([(key, _tidied(item, f"{place}.{key}")) for key, item in items])
     if isinstance(value, list):
         return [_tidied(item, place) for item in value]
     if isinstance(value, str):
         is_keyword = place == ".method.name" or place.rpartition(".")[2] in _KEYWORD_FIELDS
         text = value.replace("\u00a0", " ").strip()
+        if place == ".rules":
+            return re.sub(r"`([^`]*)`", lambda name: f"`{name[1].strip()}`", text)
         return text.lower() if is_keyword else text
     return plain(value)

@@ -1,0 +1,50 @@
+"""What the author of a problem file probably meant, where its syntax is wrong, and how to write that."""
+
+import re
+from decimal import Decimal
+
+ONE_OBJECTIVE = (
+    "A problem has one objective. Put limits on the other outputs as constraints, or have the simulator "
+    "give a weighted sum."
+)
+
+_POWERS = {"f": -15, "p": -12, "n": -9, "u": -6, "\u00b5": -6, "\u03bc": -6, "m": -3, "k": 3}
+_POWERS |= {"M": 6, "meg": 6, "G": 9, "T": 12, "R": 0}
+_SUFFIXED = re.compile(
+    r"(?<![\w.])(?<![eE][-+])(-?(?:\d{1,30}\.?\d{0,30}|\.\d{1,30})) ?"
+    r"((?i:meg)|[fpnu\u00b5\u03bcmkKMGTR]|[PU](?=F?\b))"
+    r"(?:(\d{1,3})|([^\W\d_]{1,10}))?(?!\w)"
+)
+# The units that take a prefix. Any other word, such as psi, is a unit as a whole.
+_UNIT = re.compile(r"[FHVAWNJsmg\u03a9\u2126]|Hz|Pa|Nm|(?i:ohms?)")
+_HINTS = {
+    "[\u201c\u201d\u201e\u2018\u2019]": 'Use straight quotes ("), not curly ones.',
+    r"\d\s*%": "Write a share as a fraction: 0.99 for 99%.",
+    r"\d[\s\u2019']\d": "Write numbers with no separator between thousands.",
+    r"\d ?[^\W\deEdD_]": "Write the number without a unit, in the one that the simulator uses.",
+    r"[=:][\s\[]*(?!true|false)[^\W\d_]": "Put text in double quotes.",
+    r"//|/\*": "JSON has no comments, and TOML's start with #.",
+    r"^\s*```": "Remove the lines of backticks.",
+    r"^\s*[\]}]": "Look for a stray comma at the end of the line before.",
+    r"^\s*\[(?i:variables|constraints|random|correlations|epistemic)\]": "Give each entry double brackets.",
+}
+
+
+def advice(code: str) -> str:
+    """For a line with its strings blanked. Empty if nothing is recognised."""
+    if (suffixed := _SUFFIXED.search(code)) and (not suffixed[4] or _UNIT.fullmatch(suffixed[4])):
+        return _without_suffix(*suffixed.group(0, 1, 2, 3, 4))
+    return next((hint for pattern, hint in _HINTS.items() if re.search(pattern, code)), "")
+
+
+def _without_suffix(text: str, digits: str, prefix: str, decimals: str | None, unit: str | None) -> str:
+    """Dropping the suffix, as one drops a unit, would be wrong by powers of ten. 4k7 is 4,700."""
+    size = Decimal(f"{digits}.{decimals}" if decimals and "." not in digits else digits)
+    power = _POWERS[prefix if prefix in _POWERS else prefix.lower()]
+    value = f"{size}e{power}" if power else str(size)
+    if unit:
+        choices = f"{size} if the simulator works in {prefix}{unit}, or {value} if in {unit}"
+        return f"Write '{text}' without a unit: {choices}."
+    other = dict.fromkeys("mKT", f", or {size} if {prefix} is the unit")
+    other["M"] = f", or {size}e-3 if M is milli, as in SPICE"
+    return f"A number takes no suffix. For '{text}' write {value}{other.get(prefix, '')}."

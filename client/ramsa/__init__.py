@@ -1,4 +1,21 @@
-"""Find the cheapest design that is still safe, with a noisy and expensive simulator."""
+"""Find the cheapest design that is still safe, with a noisy and expensive simulator.
+
+The examples in this package's docstrings go on from these lines:
+
+    >>> import ramsa
+    >>> problem = {
+    ...     "variables": [{"name": "area", "lower": 50, "upper": 600}],
+    ...     "random": [{"name": "load", "distribution": "normal", "mean": 50_000, "sd": 6000}],
+    ...     "objective": {"name": "mass"},
+    ...     "constraints": [{"name": "stress", "upper": 235, "level": 0.99}],
+    ...     "budget": 30,
+    ...     "seed": 1,
+    ... }
+    >>> def simulate(point):
+    ...     return {"mass": 7.85e-3 * point.x["area"], "stress": point.random["load"] / point.x["area"]}
+    >>> client = ramsa.Client.embedded()
+    >>> session = client.create(problem)
+"""
 
 from ramsa.client import Client
 from ramsa.embedded import optimize

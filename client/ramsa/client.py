@@ -23,8 +23,19 @@ _COULD_BE_ID = re.compile(r"[\w-]{1,64}", re.ASCII)
 class Client:
     """A connection to a ramsa server. It may be shared between threads.
 
-    `url` and `token` default to RAMSA_URL and RAMSA_TOKEN. One attempt at a request may take `timeout`
-    seconds. A request is tried again for `patience` seconds, or for `wait` if the server has never answered.
+    Args:
+        url: The server's address. By default RAMSA_URL, or http://127.0.0.1:8000.
+        token: The server's token, or a session's worker token. By default RAMSA_TOKEN.
+        timeout: Seconds for one attempt at a request.
+        patience: Seconds to keep trying through an outage.
+        wait: The same for an address that has never answered, and so may well be wrong.
+
+    Raises:
+        InvalidRequest: The address is not valid.
+
+    Example:
+        >>> ramsa.Client("http://127.0.0.1:8000").address
+        'http://127.0.0.1:8000'
     """
 
     def __init__(
@@ -46,7 +57,19 @@ class Client:
 
     @classmethod
     def embedded(cls, database: door.Database | None = None) -> Self:
-        """A client that needs no server. It works in memory, on a SQLite file, or on a database URL."""
+        """A client that needs no server.
+
+        Args:
+            database: A SQLite file or a Postgres URL. Without one, everything stays in memory.
+
+        Raises:
+            NotInstalled: Only the thin client is installed.
+            RamsaError: The database cannot be opened.
+
+        Example:
+            >>> ramsa.Client.embedded().address
+            'memory'
+        """
         warn_if_installed_twice()
         client = cls.__new__(cls)
         client._link = Link(door.EmbeddedBackend(database))
@@ -58,13 +81,38 @@ class Client:
         return self._link.backend.address
 
     def create(self, problem: ProblemSource, *, key: str | None = None) -> Session:
-        """Start a session from a dict or a problem file. Calls with the same `key` get the same session."""
+        """Start a session.
+
+        Args:
+            problem: A dict, or the path of a problem file.
+            key: Calls with the same key get the same session, so identical workers may start in any order.
+
+        Raises:
+            ProblemFileError: The file cannot be read.
+            InvalidRequest: The problem is not valid. The message names the field.
+
+        Example:
+            >>> client.create(problem, key="rod").id == client.create(problem, key="rod").id
+            True
+        """
         document = load_problem(problem)
         with naming_the_file(problem):
             return Session(self._link, self._link.call("create", body=document, key=key or new_key()))
 
     def session(self, id_or_name: str) -> Session:
-        """An existing session. A name must be unique, and a worker token needs the id."""
+        """An existing session.
+
+        Args:
+            id_or_name: Its id, or a name that no other session has. A worker token needs the id.
+
+        Raises:
+            NotFound: There is no such session.
+            Conflict: Several sessions have this name.
+
+        Example:
+            >>> client.session(session.id).problem["budget"]
+            30
+        """
         try:
             if _COULD_BE_ID.fullmatch(id_or_name):
                 with suppress(NotFound):
@@ -88,10 +136,20 @@ class Client:
         return Session(self._link, self._link.call("get", ids[0]))
 
     def sessions(self, *, name: str | None = None, search: str | None = None) -> Iterator[dict[str, Any]]:
-        """A summary of each session, newest first. `name` must match exactly, and `search` in part."""
+        """A summary of each session, newest first.
+
+        Args:
+            name: Only sessions with exactly this name.
+            search: Only sessions whose name holds this text, or whose id starts with it.
+
+        Example:
+            >>> [item["status"] for item in client.sessions()]
+            ['running']
+        """
         return self._link.pages("list", "sessions", name=name, search=search)
 
     def close(self) -> None:
+        """Close the connection or the database. Leaving a `with` block does so too."""
         self._link.backend.close()
 
     def __enter__(self) -> Self:

@@ -44,6 +44,8 @@ class _Reader:
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
         self._outputs = problem.output_names
+        # In a flat row, an output that shares its name with an input may have a prefix.
+        self._prefixed = [(f"outputs.{name}", name) for name in self._outputs if name in problem.input_names]
         self._variables = [
             (item, item.is_text, item.is_fixed, item.scale == "log") for item in problem.variables
         ]
@@ -67,6 +69,8 @@ class _Reader:
             x, random, epistemic, outputs = (_table(document, key, field) for key in _TABLES)
             nominal = {f"nominal.{name}": value for name, value in _table(document, "nominal", field).items()}
             inputs = {**nominal, **x, **random, **epistemic}
+        elif self._prefixed:
+            outputs = {**document, **{name: document[key] for key, name in self._prefixed if key in document}}
         if self.unseen_outputs:
             self.unseen_outputs -= outputs.keys()
             self._has_seen_other_keys |= any(

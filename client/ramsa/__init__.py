@@ -34,7 +34,7 @@ from ramsa.errors import (
     Unavailable,
 )
 from ramsa.points import Pair, Point, Progress
-from ramsa.result import ConstraintResult, ObjectiveResult, Result
+from ramsa.result import ConstraintResult, GroupResult, ObjectiveResult, Result
 from ramsa.session import Session
 
 __version__ = "0.1.0"
@@ -45,6 +45,7 @@ __all__ = [
     "Conflict",
     "ConstraintResult",
     "ExecutorError",
+    "GroupResult",
     "InvalidRequest",
     "NotFound",
     "NotInstalled",

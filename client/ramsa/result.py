@@ -1,15 +1,19 @@
 """The design, and what is known about it."""
 
 import copy
-import textwrap
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, field, fields
 from typing import Any, Literal, Self
 
+from ramsa import presentation
 from ramsa.points import Status
-from ramsa.wording import counted, number, percent
 
 Verdict = Literal["verified", "violated", "inconclusive", "unverified"]
+
+
+def _known(kind: type, document: Mapping[str, Any]) -> dict[str, Any]:
+    """An older server sends fewer keys, and a newer one may send more."""
+    return {item.name: document[item.name] for item in fields(kind) if item.name in document}
 
 
 @dataclass(frozen=True)
@@ -21,131 +25,137 @@ class _Estimate:
     low: float | None
     high: float | None
     worst: dict[str, float] | None
+    _: KW_ONLY
+    unit: str | None = None
 
     @classmethod
     def from_dict(cls, document: Mapping[str, Any]) -> Self:
-        return cls(**{item.name: document[item.name] for item in fields(cls)})
+        return cls(**_known(cls, document))
 
 
 @dataclass(frozen=True)
 class ObjectiveResult(_Estimate):
-    """The objective's mean or CVaR at the design. The figures are None until there is evidence."""
+    """The objective at the design.
+
+    Attributes:
+        name, goal, risk, level, unit: As the problem states them.
+        estimate, low, high: Its mean or CVaR, with an interval. They are None until there is evidence.
+        worst: The epistemic values at which it is worst, if there are any.
+    """
 
     goal: str
 
 
 @dataclass(frozen=True)
 class ConstraintResult(_Estimate):
-    """For a probability, `estimate` is the chance of keeping the limit. Otherwise it is in user units."""
+    """One constraint at the design. What is not known is None.
+
+    Attributes:
+        name, upper, lower, risk, level, group, unit: As the problem states them.
+        estimate, low, high: For a probability, the chance of keeping the limit. Otherwise the mean or CVaR.
+        verdict: Its own or, for a member of a group, the group's.
+        binding: Whether it holds the design back.
+        worst: The epistemic values at which it is worst, if there are any.
+        quantile: For a probability, the value that the output keeps at the level, in its own units.
+        price: How much the objective worsens for each unit by which the limit is tightened.
+        importance: Each declared input's share in the failures, by name.
+
+    The last three come from the search's models. For a band they are of its tighter side.
+    """
 
     upper: float | None
     lower: float | None
     verdict: Verdict
     binding: bool | None
+    _: KW_ONLY
+    group: str | None = None
+    quantile: float | None = None
+    price: float | None = None
+    importance: dict[str, float] | None = None
+
+
+@dataclass(frozen=True)
+class GroupResult:
+    """Limits that must hold in the same run.
+
+    Attributes:
+        name, level: As the problem states them.
+        estimate, low, high: The chance that they all hold, with an interval, or None if it is not known.
+        verdict: The one verdict on all of them.
+        worst: The epistemic values at which that chance is least, if there are any.
+        members: The group's own among the result's `constraints`.
+    """
+
+    name: str
+    level: float
+    estimate: float | None
+    low: float | None
+    high: float | None
+    verdict: Verdict
+    worst: dict[str, float] | None
+    members: list[ConstraintResult]
 
 
 @dataclass(frozen=True, repr=False)
 class Result:
-    """The design `x` and its `verdict`. `evaluations` counts the search only."""
+    """A design and its verdict. Print it for a table, or leave it as the last line of a notebook's cell.
+
+    Attributes:
+        x: The nominal design, by name. A value is a float, an int or a text, as its variable is.
+        verdict: "verified", "violated", "inconclusive" or "unverified".
+        summary: The verdict and its scope in plain sentences.
+        caveats: Those sentences of the summary that give a reason to doubt the verdict.
+        notes: Further warnings and advice.
+        objective: None if the problem has none.
+        constraints, groups: In the problem's order.
+        settled: Whether the search had stopped improving, or None if the method cannot tell.
+        units: The label of each input and output that has one.
+        status: The session's.
+        evaluations: Those of the search only.
+        verification: The evidence behind the verdict, if there is any.
+    """
 
     status: Status
     evaluations: int
-    x: dict[str, float]
+    x: dict[str, Any]
     verdict: Verdict
     summary: str
-    objective: ObjectiveResult
+    objective: ObjectiveResult | None
     constraints: list[ConstraintResult]
     verification: dict[str, Any] | None
     notes: list[str]
     _document: dict[str, Any] = field(compare=False)
+    _: KW_ONLY
+    groups: list[GroupResult] = field(default_factory=list)
+    settled: bool | None = None
+    units: dict[str, str] = field(default_factory=dict)
+    caveats: list[str] = field(default_factory=list)
 
     @classmethod
     def from_dict(cls, document: dict[str, Any]) -> Self:
-        plain = ("status", "evaluations", "x", "verdict", "summary", "verification", "notes")
-        return cls(
-            objective=document["objective"] and ObjectiveResult.from_dict(document["objective"]),
-            constraints=[ConstraintResult.from_dict(item) for item in document["constraints"]],
-            _document=document,
-            **{key: document[key] for key in plain},
-        )
+        """The result that `to_dict`, or the HTTP API of this or an earlier version, gave."""
+        constraints = [ConstraintResult.from_dict(item) for item in document["constraints"]]
+        groups = [
+            GroupResult(
+                **_known(GroupResult, group),
+                members=[item for item in constraints if item.group == group["name"]],
+            )
+            for group in document.get("groups", ())
+        ]
+        objective = document["objective"] and ObjectiveResult.from_dict(document["objective"])
+        values = _known(cls, document)
+        values.update(objective=objective, constraints=constraints, groups=groups, _document=document)
+        return cls(**values)
 
     def to_dict(self) -> dict[str, Any]:
         """The result as the HTTP API gives it."""
         return copy.deepcopy(self._document)
 
     def __repr__(self) -> str:
-        design = ", ".join(f"{name}={number(value)}" for name, value in self.x.items())
-        objective = f"{self.objective.name}={number(self.objective.estimate)}"
-        return f"<Result {self.verdict}: {objective} at {design} after {effort(self)}>"
+        return presentation.one_line(self)
 
     def __str__(self) -> str:
-        blocks = [
-            f"{self.verdict.upper()} after {effort(self)} ({self.status})\n{_wrapped(self.summary)}",
-            _aligned(design_rows(self)),
-            _aligned(output_rows(self)),
-            *(_wrapped(f"Note: {note}") for note in self.notes),
-        ]
-        return "\n\n".join(blocks)
+        return presentation.text(self)
 
-
-def effort(result: Result) -> str:
-    search = counted(result.evaluations, "evaluation")
-    return f"{search} and {result.verification['evaluations']:,} to verify" if result.verification else search
-
-
-def design_rows(result: Result) -> list[list[str]]:
-    return [["Variable", "Value"], *([name, number(value)] for name, value in result.x.items())]
-
-
-def output_rows(result: Result) -> list[list[str]]:
-    """A header, the objective, then the constraints."""
-    objective = result.objective
-    rows = [
-        ["Output", "Aim", "Estimate", "Interval", "Verdict"],
-        [objective.name, f"{objective.goal} {_measure(objective)}", *_figures(objective), ""],
-        *([item.name, _requirement(item), *_figures(item), item.verdict] for item in result.constraints),
-    ]
-    outputs = [objective, *result.constraints]
-    if any(item.worst for item in outputs):
-        cases = [
-            ", ".join(f"{key}={number(at)}" for key, at in (item.worst or {}).items()) for item in outputs
-        ]
-        rows = [[*row, case] for row, case in zip(rows, ["Worst at", *cases], strict=True)]
-    return rows
-
-
-def _requirement(constraint: ConstraintResult) -> str:
-    lower, upper = constraint.lower, constraint.upper
-    limit = f">= {number(lower)}" if upper is None else f"<= {number(upper)}"
-    if constraint.risk == "probability":
-        return f"{limit} in {_level(constraint)} of runs"
-    return f"{_measure(constraint)} {limit}"
-
-
-def _level(output: _Estimate) -> str:
-    return f"{100 * (output.level or 0):.10g}%"
-
-
-def _measure(output: _Estimate) -> str:
-    return f"CVaR {_level(output)}" if output.risk == "cvar" else "mean"
-
-
-def _figures(output: _Estimate) -> tuple[str, str]:
-    show = percent if output.risk == "probability" else number
-    low, high = output.low, output.high
-    if low is None:
-        interval = "-" if high is None else f"at most {show(high)}"
-    elif high is None:
-        interval = f"at least {show(low)}"
-    else:
-        interval = "no spread" if low == high else f"{show(low)} to {show(high)}"
-    return show(output.estimate), interval
-
-
-def _aligned(rows: Sequence[Sequence[str]]) -> str:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
-
-
-def _wrapped(text: str) -> str:
-    return textwrap.fill(text, 88)
+    def _repr_html_(self) -> str:
+        return presentation.html(self)

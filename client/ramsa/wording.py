@@ -1,7 +1,7 @@
 """Users' text and numbers, made fit for messages and terminals."""
 
-import math
 import re
+from decimal import ROUND_DOWN, Decimal
 
 _COLOURS = re.compile(r"\x1b\[[0-9;]*m")
 _UNPRINTABLE = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
@@ -25,13 +25,17 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def number(value: float | None, digits: int = 6) -> str:
-    return "-" if value is None else f"{value:.{digits}g}"
+def number(value: float | str | None, digits: int = 6) -> str:
+    """Rounded, unless it is a whole number of an integer variable. Text stays as it is."""
+    if value is None:
+        return "-"
+    return str(value) if isinstance(value, str | int) else f"{value:.{digits}g}"
 
 
-def percent(share: float | None) -> str:
-    """Rounded down, so that a chance just short of a level never reads as that level."""
+def percent(share: float | None, level: float | None = None) -> str:
+    """Rounded down, and no coarser than `level`, so that a chance reads as meeting it only if it does."""
     if share is None:
         return "-"
-    decimals = 4 if 0.9999 < share < 1 else 2
-    return f"{math.floor(share * 10 ** (decimals + 2) + 1e-7) / 10**decimals:g}%"
+    places = max(6 if 0.9999 < share < 1 else 4, -int(Decimal(repr(level or 0.0)).as_tuple().exponent))
+    rounded = Decimal(repr(float(share))).quantize(Decimal(1).scaleb(-min(places, 17)), ROUND_DOWN)
+    return f"{(100 * rounded).normalize():f}%"

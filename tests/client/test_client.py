@@ -28,7 +28,7 @@ def test_the_public_names_are_pinned():
     assert errors == set(re.findall(r"(?m)^(?:[│ ]*[├└]── |(?=RamsaError))(\w+)", MANUAL.read_text()))
     assert set(ramsa.__all__) - errors == {
         *("Client", "Session", "optimize", "Point", "Pair", "Progress"),
-        *("Result", "ObjectiveResult", "ConstraintResult"),
+        *("Result", "ObjectiveResult", "ConstraintResult", "GroupResult"),
     }
 
 

@@ -47,3 +47,51 @@ def run(service, simulate=None, pairs=10**6, **changes):
     id = service.create(problem(**changes))["id"]
     work(service, id, simulate, pairs)
     return id
+
+
+def declared_problem(**changes):
+    """One that uses every kind of statement."""
+    tolerance = {"distribution": "uniform", "half_width": 0.05, "relative": True}
+    statement = {
+        "variables": [
+            {"name": "bolts", "type": "integer", "lower": 2, "upper": 12},
+            {"name": "plate", "lower": 0.1, "upper": 2, "step": 0.1, "unit": "mm"},
+            {
+                "name": "damper",
+                "lower": 1,
+                "upper": 1e4,
+                "scale": "log",
+                "unit": "Ns/m",
+                "scatter": tolerance,
+            },
+            {"name": "size", "values": [6, 8, 10], "scatter": {"sd": 0.1}},
+            {"name": "grade", "values": ["4.60", "<b>8.8</b>"]},
+        ],
+        "rules": ["bolts + size <= 18"],
+        "random": [
+            {"name": "load", "distribution": "gumbel", "mean": 50, "sd": 2, "lower": 0, "unit": "kN"},
+            {"name": "wind", "distribution": "triangular", "lower": 0, "mode": 1, "upper": 4},
+            {"name": "wear", "values": [1, 2, 6]},
+        ],
+        "correlations": [{"between": ["load", "wind"], "value": 0.5}],
+        "objective": {"name": "mass", "unit": "kg"},
+        "constraints": [
+            {"name": "gap", "lower": -1, "upper": 5, "group": "yield", "level": 0.9, "unit": "mm"},
+            {"name": "sag", "lower": 0, "upper": 9, "risk": "mean"},
+            {"name": "stress", "upper": 100, "group": "yield", "unit": "MPa"},
+        ],
+        "method": {"name": "trust-region"},
+        "budget": 12,
+    }
+    return problem(**statement | changes)
+
+
+def declared_simulator(point):
+    x, random = point["x"], point["random"]
+    return {"mass": x["bolts"] * x["plate"], "gap": random["wind"], "sag": 3.0, "stress": random["load"]}
+
+
+def run_declared(service, simulate=declared_simulator, **changes):
+    id = service.create(declared_problem(**changes))["id"]
+    work(service, id, simulate)
+    return id

@@ -8,10 +8,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ramsa_server.dashboard import axes, figures
-from ramsa_server.dashboard.answer import Setting, Standing
+from ramsa_server.dashboard import axes, figures, wording
+from ramsa_server.dashboard.answer import Standing
 from ramsa_server.dashboard.condition import condition
+from ramsa_server.dashboard.design import Setting
 from ramsa_server.dashboard.plots import Limit, Plot, histogram, settled_range
+from ramsa_server.schema.variables import Variable
 
 FINITE = st.floats(allow_nan=False, allow_infinity=False)
 LEVELS = st.sampled_from([0.5, 0.9, 0.99, 0.99865, 0.999999])
@@ -52,15 +54,15 @@ def test_numbers_show_the_digits_that_matter(value, step, text):
 
 
 def test_a_variable_near_its_bound_does_not_read_as_on_it():
-    assert Setting("width", 29.9999996, 5, 30).text == "29.9999996"
-    assert Setting("width", 1e9 + 0.123456, 1e9, 1e9 + 1).text == "1000000000.123"
+    assert Setting(Variable(name="width", lower=5, upper=30), 29.9999996).text == "29.9999996"
+    assert Setting(Variable(name="width", lower=1e9, upper=1e9 + 1), 1e9 + 0.123456).text == "1000000000.123"
 
 
 def test_durations_and_lists():
     assert list(map(figures.duration, (0.2, 59, 61, 12_000, 12 * 86400 + 5000))) == [
         *("1 s", "59 s", "1 min", "3 h 20 min", "12 d")
     ]
-    assert [figures.listed(list("abcde"[:count]), 3) for count in (1, 3, 5)] == [
+    assert [wording.listed(list("abcde"[:count]), 3) for count in (1, 3, 5)] == [
         "a",
         "a, b and c",
         "a, b and 3 more",
@@ -121,7 +123,7 @@ def test_a_histogram_shows_each_rare_run_beyond_a_band():
 def test_the_safe_side_of_a_gauge_is_the_right(risk, limits, estimate, is_safe):
     bounds = dict(zip(("upper", "lower"), limits, strict=True))
     figure = {"estimate": estimate, "low": estimate * 0.999, "high": estimate * 1.001}
-    standing = Standing(1, {"risk": risk, "level": 0.99, **bounds, **figure})
+    standing = Standing({"risk": risk, "level": 0.99, **bounds, **figure})
     gauge = standing.gauge
     assert (gauge.estimate > gauge.limit) == standing.looks_met == (not standing.looks_unmet) == is_safe
     assert 0 <= gauge.low < gauge.estimate < gauge.high <= 1

@@ -8,9 +8,9 @@ import sys
 
 import pytest
 
-from ramsa_server.dashboard.findings import Findings
 from ramsa_server.dashboard.report import render_report
-from tests.dashboard.runs import START, problem, run, simulator, work
+from ramsa_server.dashboard.view import SessionView
+from tests.dashboard.runs import START, declared_simulator, problem, run, run_declared, simulator, work
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 VERIFY = {"samples": 100}
@@ -117,8 +117,46 @@ def test_the_scatter_is_that_of_the_worst_case(memory):
         return simulator(150 if point["epistemic"]["alloy"] == 2 else 50)(point)
 
     id = run(memory, simulate, epistemic=[{"name": "alloy", "values": [1, 2]}], verification=VERIFY)
-    stress = Findings(memory, memory.get(id)).scatter_plots[1]
+    stress = SessionView(memory, memory.get(id)).scatter_plots[0]
     assert re.fullmatch(r"(\d+) of \1 past the limit", stress.value)
+
+
+def test_every_kind_of_statement_is_shown(memory):
+    id = run_declared(memory)
+    design = {"bolts": 4, "plate": 0.3, "damper": 100, "size": 8, "grade": "<b>8.8</b>"}
+    memory.verify(id, {"x": design, "samples": 100})
+    work(memory, id, declared_simulator)
+    report, start = render_report(memory, id), memory.history(id)["history"][0]["x"]
+    text = words(report)
+    for expected in (
+        "bolts 4 2 whole 12",
+        "plate 0.3 mm 0.1 steps of 0.1 2",
+        "size 8 6 3 values 10",
+        "grade <b>8.8</b> 4.60 or <b>8.8</b>",
+        "Mean of mass , to minimize 1.2 kg",
+        "mean 0 to 9",
+        "bolts + size <= 18",
+        f"Start bolts = {start['bolts']}, plate = ",
+        "damper Uniform ±5% about the design value",
+        "size Normal sd 0.1 about the design value",
+        "load Gumbel (largest values) mean 50 kN, sd 2 kN, cut off below 0 kN",
+        "wind Triangular from 0 to 4, mode 1",
+        "wear 3 measurements from 1 to 6, with mean 3",
+        "load and wind Correlated 0.5",
+    ):
+        assert expected in text
+    assert "<b>" not in report
+    assert re.search(
+        r"yield group all together in 90% of runs [^a-z]* to [^a-z]*Verified gap -1 to 5 mm", text
+    )
+    assert text.index("stress ≤ 100 MPa") < text.index("mean 0 to 9")
+    damper = SessionView(memory, memory.get(id)).design[2]
+    assert damper.position == pytest.approx(0.5)
+
+
+def test_with_no_objective_the_reliability_is_the_headline(memory):
+    text = words(render_report(memory, run_declared(memory, objective=None, verification=VERIFY)))
+    assert re.search(r"Lowest reliability, that of yield [\d.]+%", text) and "the safest design" in text
 
 
 def test_it_is_written_without_a_web_framework():

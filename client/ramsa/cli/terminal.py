@@ -11,8 +11,9 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 import click
 
+from ramsa import presentation
 from ramsa.backend import logger
-from ramsa.result import Result, design_rows, effort, output_rows
+from ramsa.result import Result
 from ramsa.wording import printable
 
 if TYPE_CHECKING:
@@ -112,11 +113,11 @@ def print_table(rows: Sequence[Sequence[str]], numeric: Sequence[int] = ()) -> N
 
 
 def print_result(result: Result) -> None:
-    say(f"{result.verdict.upper()} after {effort(result)}", VERDICT_STYLES[result.verdict])
+    say(presentation.headline(result), VERDICT_STYLES[presentation.tone(result)])
     paragraph(result.summary)
-    for rows, numeric in ((design_rows(result), [1]), (output_rows(result), [2])):
+    for table in presentation.tables(result):
         say()
-        print_table(rows, numeric)
-    for line in result.notes:
+        print_table(table.rows, table.numeric)
+    for line in presentation.remarks(result):
         say()
-        paragraph(f"Note: {line}")
+        paragraph(line)

@@ -1,59 +1,35 @@
-"""The result in words: the design, the objective, and how each constraint stands."""
+"""The result in words: the objective, and how each constraint and group stands."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from ramsa_server.dashboard import axes
-from ramsa_server.dashboard.figures import UNKNOWN, chance, exact, number, percent
+from ramsa_server.dashboard.figures import UNKNOWN, assignments, chance, exact, number, percent, with_unit
 from ramsa_server.dashboard.plots import Limit
-from ramsa_server.schema.replies import ConstraintResult, ObjectiveResult
+from ramsa_server.schema.replies import ConstraintResult, GroupResult, ObjectiveResult, ResultReply
 
 _LIMIT_ON_GAUGE = 2 / 3  # where a level of 99% falls, so that the marks of a table line up
-
-
-@dataclass(frozen=True)
-class Setting:
-    """One variable of the design."""
-
-    name: str
-    value: float
-    lower: float
-    upper: float
-
-    @property
-    def is_fixed(self) -> bool:
-        return self.lower == self.upper
-
-    @property
-    def text(self) -> str:
-        if self.value in (self.lower, self.upper):
-            return exact(self.value)
-        nearest = min(self.lower, self.upper, key=lambda bound: abs(bound - self.value))
-        return number(self.value, (self.upper - self.lower) / 1000, 5, nearest)
-
-    @property
-    def position(self) -> float:
-        return (self.value - self.lower) / (self.upper - self.lower)
-
-
-def settings(problem: Mapping[str, Any], x: Mapping[str, float]) -> list[Setting]:
-    return [
-        Setting(item["name"], x[item["name"]], item["lower"], item["upper"]) for item in problem["variables"]
-    ]
+_NO_SPREAD = 1e-5  # an interval this narrow, against its estimate, is lost in the digits that are shown
+_NAMED_SHARES = 3
+_LEAST_SHARE = 0.02
 
 
 @dataclass(frozen=True)
 class Reading:
-    """An output's figure with its interval. `index` is its place among the problem's risks."""
+    """An output's figure with its interval."""
 
-    index: int
     result: ObjectiveResult | ConstraintResult
 
     @property
     def name(self) -> str:
         return self.result["name"]
+
+    @property
+    def unit(self) -> str | None:
+        """That of the figure."""
+        return self.result["unit"]
 
     @property
     def measure(self) -> str:
@@ -68,24 +44,28 @@ class Reading:
         return self._shown(self.result["estimate"])
 
     @property
+    def has_no_spread(self) -> bool:
+        low, high = self.result["low"], self.result["high"]
+        return low is not None and high is not None and high - low <= _NO_SPREAD * abs(low)
+
+    @property
     def interval(self) -> str:
         low, high = self.result["low"], self.result["high"]
         if low is None:
             return "" if high is None else f"at most {self._shown(high)}"
         if high is None:
             return f"at least {self._shown(low)}"
-        return "no spread seen" if low == high else f"{self._shown(low)} to {self._shown(high)}"
+        return "no spread seen" if self.has_no_spread else f"{self._shown(low)} to {self._shown(high)}"
 
     @property
     def worst(self) -> str:
-        values = self.result["worst"] or {}
-        return ", ".join(
-            f"{name}\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}{exact(value)}" for name, value in values.items()
-        )
+        return assignments(self.result["worst"] or {}, rounded=True)
 
     def _shown(self, value: float | None, limit: float | None = None) -> str:
         low, high = self.result["low"], self.result["high"]
-        return number(value, 0 if low is None or high is None else (high - low) / 10, limit=limit)
+        if low is None or high is None or self.has_no_spread:
+            return number(value, digits=5, limit=limit)
+        return number(value, (high - low) / 10, limit=limit)
 
 
 class Gauge(NamedTuple):
@@ -99,45 +79,64 @@ class Gauge(NamedTuple):
 
 @dataclass(frozen=True)
 class Standing(Reading):
-    """A constraint's figure against what is required of it."""
+    """A figure against what is required of it. `index` is its place among the constraints, or the groups."""
 
     result: ConstraintResult
+    index: int = 0
+    members: Sequence["Standing"] = ()  # only a group has any
 
     @property
     def is_chance(self) -> bool:
         return self.result["risk"] == "probability"
 
     @property
-    def limit(self) -> Limit:
-        """On the output itself."""
-        upper = self.result["upper"]
-        return Limit(self.result["lower"] or 0.0, False) if upper is None else Limit(upper, True)
+    def unit(self) -> str | None:
+        return None if self.is_chance else self.result["unit"]
 
     @property
-    def target(self) -> Limit:
+    def limits(self) -> list[Limit]:
+        """On the output itself. A band has two, and a group none."""
+        sides = (self.result["lower"], False), (self.result["upper"], True)
+        return [Limit(value, is_upper) for value, is_upper in sides if value is not None]
+
+    @property
+    def targets(self) -> list[Limit]:
         """On the figure."""
-        return Limit(self.level, False) if self.is_chance else self.limit
+        return [Limit(self.level, False)] if self.is_chance else self.limits
 
     @property
     def bound(self) -> str:
-        return f"{'≤' if self.limit.is_upper else '≥'} {exact(self.limit.value)}"
+        limits = self.limits
+        sign = "" if len(limits) == 2 else "≤ " if limits[0].is_upper else "≥ "
+        return with_unit(sign + " to ".join(exact(limit.value) for limit in limits), self.result["unit"])
 
     @property
     def requirement(self) -> str:
+        if self.members:
+            return f"all together in {percent(self.level)} of runs"
+        if self.result["group"]:
+            return self.bound
         if self.is_chance:
             return f"{self.bound} in {percent(self.level)} of runs"
         return f"{self.measure} {self.bound}"
 
     @property
+    def has_no_spread(self) -> bool:
+        if self.is_chance:
+            return self.result["low"] is not None and self.result["low"] == self.result["high"]
+        return super().has_no_spread and (self.looks_met or self.looks_unmet)
+
+    @property
     def looks_unmet(self) -> bool:
         estimate = self.result["estimate"]
-        return estimate is not None and bool(self.target.broken_by(estimate))
+        return estimate is not None and any(target.broken_by(estimate) for target in self.targets)
 
     @property
     def looks_met(self) -> bool:
         """Whether the whole interval is on the safe side."""
-        worse_end = self.result["high"] if self.target.is_upper else self.result["low"]
-        return worse_end is not None and not self.target.broken_by(worse_end)
+        ends = [self.result["high"] if target.is_upper else self.result["low"] for target in self.targets]
+        pairs = zip(self.targets, ends, strict=True)
+        return all(end is not None and not target.broken_by(end) for target, end in pairs)
 
     @property
     def gauge(self) -> Gauge | None:
@@ -148,11 +147,73 @@ class Standing(Reading):
             at = axes.chances(self.level).at
             limit, positions = float(at(self.level)), at(values)
         else:
-            margins = self.limit.value - values[::-1] if self.limit.is_upper else values - self.limit.value
+            nearest = self._nearest_limit(values[1])
+            margins = nearest.value - values[::-1] if nearest.is_upper else values - nearest.value
             reach = max(abs(margin) for margin in margins if not math.isnan(margin)) or 1.0
             limit, positions = _LIMIT_ON_GAUGE, _LIMIT_ON_GAUGE + (1 - _LIMIT_ON_GAUGE) * (margins / reach)
         low, estimate, high = positions.tolist()
         return Gauge(limit, 0 if math.isnan(low) else low, estimate, 1 if math.isnan(high) else high)
 
+    @property
+    def margin(self) -> str:
+        """Such as "99% of runs stay under 157 MPa, against 160"."""
+        if (quantile := self.result["quantile"]) is None:
+            return ""
+        limit = self._nearest_limit(quantile)
+        kept = with_unit(number(quantile, limit=limit.value), self.result["unit"])
+        side = "under" if limit.is_upper else "over"
+        return f"{percent(self.level)} of runs stay {side} {kept}, against {exact(limit.value)}"
+
+    @property
+    def shares(self) -> list[tuple[str, float]]:
+        """The inputs with the largest shares in the failures."""
+        ranked = sorted((self.result["importance"] or {}).items(), key=lambda item: -item[1])
+        return [item for item in ranked[:_NAMED_SHARES] if item[1] >= _LEAST_SHARE]
+
+    def price(self, objective: Reading | None) -> str:
+        """Such as "0.12 kg per MPa"."""
+        if objective is None or (price := self.result["price"]) is None:
+            return ""
+        if not price:
+            return "0"
+        return f"{with_unit(number(price, digits=2), objective.unit)} per {self.result['unit'] or 'unit'}"
+
+    def _nearest_limit(self, value: float) -> Limit:
+        return min(self.limits, key=lambda limit: abs(limit.value - value))
+
     def _shown(self, value: float | None, limit: float | None = None) -> str:
-        return chance(value, self.level) if self.is_chance else super()._shown(value, self.limit.value)
+        if self.is_chance or value is None:
+            return chance(value, self.level)
+        return super()._shown(value, self._nearest_limit(value).value)
+
+
+def _of_group(index: int, group: GroupResult, members: Sequence[Standing]) -> Standing:
+    result: ConstraintResult = {
+        **members[0].result,
+        **group,
+        "upper": None,
+        "lower": None,
+        "group": None,
+        "unit": None,
+        "quantile": None,
+        "price": None,
+        "importance": None,
+        "binding": None,
+    }
+    return Standing(result, index, members)
+
+
+def requirements(result: ResultReply) -> list[Standing]:
+    """What must hold, in the problem's order. A group stands where its first member does."""
+    constraints = [Standing(item, index) for index, item in enumerate(result["constraints"])]
+    groups: Mapping[str | None, Standing] = {
+        group["name"]: _of_group(
+            index, group, [item for item in constraints if item.result["group"] == group["name"]]
+        )
+        for index, group in enumerate(result["groups"])
+    }
+    return [
+        group or item
+        for item in constraints
+        if (group := groups.get(item.result["group"])) is None or group.members[0] is item
+    ]

@@ -14,6 +14,8 @@ _LARGEST = 1e150
 _SMALLEST_SPAN = 1e-200
 _LONGEST_LABEL = 1e4  # a label's size against the axis's span, beyond which an offset is taken out
 _TICK_GAP = 0.16
+_NARROW_RATIO = 3  # a narrower range holds too few round logarithms to label, and is all but linear
+_LONGEST_CATEGORY = 8  # letters that fit beside a plot
 
 
 @dataclass(frozen=True)
@@ -43,14 +45,42 @@ def _round_step(least: float) -> float:
     return next(step for digit in (1, 2, 5, 10) if (step := float(f"{digit}e{power}")) >= least)
 
 
-def linear(low: float, high: float, most_ticks: int = 5) -> Axis:
+def linear(low: float, high: float, most_ticks: int = 5, whole: bool = False) -> Axis:
     span, offset = high - low, 0.0
     if max(abs(low), abs(high)) > _LONGEST_LABEL * span:
         offset = round(low, -math.ceil(math.log10(span)) - 1)
-    step = _round_step(span / most_ticks)
+    step = _round_step(max(span / most_ticks, float(whole)))
     multiples = range(math.ceil((low - offset) / step), math.floor((high - offset) / step) + 1)
     ticks = [((offset - low + count * step) / span, number(count * step, step)) for count in multiples]
     return Axis(lambda values: (tame(values) - low) / span, ticks, exact(offset) if offset else "")
+
+
+def logarithmic(low: float, high: float, margin: float, most_ticks: int = 5) -> Axis:
+    """For values above 0, with a share of their span in logarithms added on each side."""
+    if high <= _NARROW_RATIO * low:
+        return linear(*widened(low, high, margin), most_ticks)
+    start, end = widened(math.log10(low), math.log10(high), margin)
+
+    def at(values: ArrayLike) -> Array:
+        return (np.log10(np.maximum(tame(values), np.finfo(float).smallest_subnormal)) - start) / (
+            end - start
+        )
+
+    powers = range(math.floor(start), math.floor(end) + 1)
+    every = math.ceil((end - start) / most_ticks)
+    digits = (1,) if end - start > 2 else (1, 2, 5) if end - start > 1 else (1, 1.5, 2, 3, 5, 7)
+    values = [float(f"{digit}e{power}") for power in powers if power % every == 0 for digit in digits]
+    return Axis(at, [(float(at(value)), exact(value)) for value in values if 0 <= at(value) <= 1])
+
+
+def categories(names: Sequence[str], most_ticks: int = 6) -> Axis:
+    """Each name has an equal stretch, and its value is its place in the list."""
+    every = math.ceil(len(names) / most_ticks)
+    labels = [
+        name if len(name) <= _LONGEST_CATEGORY else f"{name[: _LONGEST_CATEGORY - 1]}…" for name in names
+    ]
+    ticks = [((place + 0.5) / len(names), labels[place]) for place in range(0, len(names), every)]
+    return Axis(lambda values: (tame(values) + 0.5) / len(names), ticks)
 
 
 def counts(last: int, most_ticks: int) -> Axis:

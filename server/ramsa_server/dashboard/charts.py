@@ -5,11 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from ramsa_server.dashboard import axes
-from ramsa_server.dashboard.answer import Reading, Setting, Standing
-from ramsa_server.dashboard.figures import exact, number
+from ramsa_server.dashboard.answer import Reading, Standing
+from ramsa_server.dashboard.design import Setting, variable_axis
+from ramsa_server.dashboard.figures import number
 from ramsa_server.dashboard.nearby import Nearby
 from ramsa_server.dashboard.plots import Plot, histogram, settled_range
 from ramsa_server.methods.interface import Array
+from ramsa_server.schema.problem import Problem
 from ramsa_server.schema.replies import Figure, HistoryEntry
 
 _NAMED_SERIES = 4
@@ -36,42 +38,54 @@ class Timeline:
         x = axes.counts(self._history[-1]["evaluations"], most_ticks)
         return Plot(title, x, y), x.at(self._counts)
 
-    def objective(self, objective: Reading, goal: str) -> Plot:
+    def objective(self, objective: Reading) -> Plot:
         series = _series([entry["objective"] for entry in self._history])
         plot, x = self._plot(objective.name, self._axis(series), 6)
-        plot.value = f"{objective.measure}, to {goal}"
+        plot.value = f"{objective.measure} in {objective.unit}" if objective.unit else objective.measure
         _draw_estimates(plot, x, series)
         return plot
 
-    def margin(self, constraint: Standing) -> Plot:
-        series = _series([entry["constraints"][constraint.index - 1] for entry in self._history])
-        target = constraint.target
-        y = self._axis(series, target.value)
-        if y and constraint.is_chance:
-            y = axes.chances(target.value)
-        plot, x = self._plot(constraint.name, y)
-        plot.value = constraint.requirement
-        if plot.y:
-            height = float(plot.y.at(target.value))
-            plot.box(0, 1, height, float(target.is_upper), "unsafe")
-            plot.rule(height, "limit")
+    def margin(self, item: Standing) -> Plot:
+        series = _series(
+            [
+                (entry["groups"] if item.members else entry["constraints"])[item.index]
+                for entry in self._history
+            ]
+        )
+        y = self._axis(series, *(target.value for target in item.targets))
+        if y and item.is_chance:
+            y = axes.chances(item.level)
+        plot, x = self._plot(item.name, y)
+        plot.value = item.requirement
+        if y:
+            for target in item.targets:
+                plot.limit(float(y.at(target.value)), target.is_upper)
         _draw_estimates(plot, x, series)
         return plot
 
     def variable(self, setting: Setting) -> Plot:
-        y = axes.linear(*axes.widened(setting.lower, setting.upper, 0.06))
+        variable = setting.variable
+        y = variable_axis(variable, *variable.bounds, 0.06)
         plot, x = self._plot(setting.name, y)
-        plot.value = f"{exact(setting.lower)} to {exact(setting.upper)}"
-        for bound in (setting.lower, setting.upper):
-            plot.rule(float(y.at(bound)), "bound")
-        plot.line(x, y.at([entry["x"][setting.name] for entry in self._history]))
+        if not variable.is_text:
+            plot.value = setting.allowed
+            for bound in variable.bounds:
+                plot.rule(float(y.at(bound)), "bound")
+        draw = plot.steps if setting.is_discrete else plot.line
+        draw(x, y.at([variable.code(entry["x"][setting.name]) for entry in self._history]))
         return plot
 
-    def traces(self, outputs: Sequence[str], free_variables: Sequence[str]) -> list[Plot]:
-        """The method's own series. `outputs` names the objective and then each constraint."""
-        names = {"widths": free_variables, "lambda": outputs[1:], "t": outputs, "alpha": outputs}
-        kept = [key for key in _TRACES if all(entry["trace"].get(key) for entry in self._history)]
-        return [self._trace(key, names[key]) for key in kept]
+    def traces(self, problem: Problem) -> list[Plot]:
+        """The method's own series, where it has kept one for each variable or limit all along."""
+        limits = [item.name for item in problem.constraints for _ in item.sides]
+        outputs = [problem.objective.name if problem.objective else "(no objective)", *limits]
+        free = [item.name for item in problem.variables if not item.is_fixed]
+        names = {"widths": free, "lambda": limits, "t": outputs, "alpha": outputs}
+        return [
+            self._trace(key, names[key])
+            for key in _TRACES
+            if all(len(entry["trace"].get(key, ())) == len(names[key]) > 0 for entry in self._history)
+        ]
 
     def _trace(self, key: str, names: Sequence[str]) -> Plot:
         columns = axes.tame([entry["trace"][key] for entry in self._history]).T
@@ -96,9 +110,10 @@ class Timeline:
         return axes.linear(*settled_range(self._counts, series, shown))
 
 
-def _series(figures: Sequence[Figure]) -> list[Array]:
+def _series(figures: Sequence[Figure | None]) -> list[Array]:
     """Estimates, lows and highs."""
-    return list(axes.tame([(item["estimate"], item["low"], item["high"]) for item in figures]).T)
+    rows = [(item["estimate"], item["low"], item["high"]) if item else (None,) * 3 for item in figures]
+    return list(axes.tame(rows).T)
 
 
 def _draw_estimates(plot: Plot, x: Array, series: Sequence[Array]) -> None:
@@ -113,11 +128,15 @@ def _draw_estimates(plot: Plot, x: Array, series: Sequence[Array]) -> None:
 def scatter(nearby: Nearby, shown: Sequence[Reading], constraints: Sequence[Standing]) -> list[Plot]:
     """One histogram for each output in `shown`, with every limit that the problem puts on it."""
     plots = []
-    for name in dict.fromkeys(item.name for item in shown) if nearby.evaluations else ():
+    for name, reading in {item.name: item for item in shown}.items() if nearby else ():
         own = [item for item in constraints if item.name == name]
-        worst = [item.result["worst"] for item in own or shown[:1]]
-        limits = list(dict.fromkeys(item.limit for item in own))
-        plot = histogram(name, nearby.values(name, worst), limits)
+        worst = [item.result["worst"] for item in own] or [reading.result["worst"]]
+        limits = list(dict.fromkeys(limit for item in own for limit in item.limits))
+        plot = histogram(titled(name, nearby.problem.units.get(name)), nearby.values(name, worst), limits)
         plot.value = plot.value or "the objective"
         plots.append(plot)
     return plots
+
+
+def titled(name: str, unit: str | None) -> str:
+    return f"{name} ({unit})" if unit else name

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from ramsa.wording import printable, shortened
 from ramsa_server.dashboard.figures import seconds_between
+from ramsa_server.dashboard.wording import abridged, legible
 from ramsa_server.schema.replies import Failure, SessionSummary, Worker
 
 Condition = Literal["running", "verifying", "finished", "paused", "failing", "waiting", "stalled", "quiet"]
@@ -15,6 +15,7 @@ _GRACE_SECONDS = 10  # a worker holds no lease between a tell and its next ask
 _QUIET_SECONDS = 300
 _QUIET_SIMULATIONS = 10
 _ERROR_LENGTH = 3000
+_HEADLINE_LENGTH = 200
 
 
 def _evaluations_told(session: SessionSummary) -> int:
@@ -57,7 +58,7 @@ class Fault:
     @property
     def headline(self) -> str:
         lines = self.message.splitlines() or ["(no message)"]
-        return shortened(lines[-1] if lines[0].startswith("Traceback") else lines[0])
+        return abridged(lines[-1] if lines[0].startswith("Traceback") else lines[0], _HEADLINE_LENGTH)
 
     @property
     def key(self) -> str:
@@ -67,5 +68,5 @@ class Fault:
 def faults(failures: Sequence[Failure]) -> list[Fault]:
     grouped: dict[str, list[Failure]] = {}
     for failure in failures:
-        grouped.setdefault(shortened(printable(failure["error"]).strip(), _ERROR_LENGTH), []).append(failure)
+        grouped.setdefault(abridged(legible(failure["error"]).strip(), _ERROR_LENGTH), []).append(failure)
     return [Fault(*group) for group in grouped.items()]

@@ -1,11 +1,13 @@
 """Numbers and times as people read them. No rounding may flatter a design."""
 
+from collections.abc import Mapping
 from datetime import datetime
 from decimal import ROUND_DOWN, Context, Decimal
 from itertools import pairwise
 
 UNKNOWN = "\N{EN DASH}"
 _FLOAT_DIGITS = 17
+_GLUE = "\N{NO-BREAK SPACE}"
 _UNITS = ((86400, "d"), (3600, "h"), (60, "min"))
 
 
@@ -23,8 +25,9 @@ def _written(value: Decimal) -> str:
     return f"{value:f}" if is_plain else f"{value:e}".replace("e+", "e")
 
 
-def exact(value: float) -> str:
-    return _written(_decimal(value))
+def exact(value: float | str) -> str:
+    """Text stays as it is, and a whole number of an integer or a list is written out."""
+    return str(value) if isinstance(value, str | int) else _written(_decimal(value))
 
 
 def number(value: float | None, step: float = 0.0, digits: int = 4, limit: float | None = None) -> str:
@@ -73,8 +76,15 @@ def moment(timestamp: str) -> str:
     return f"{datetime.fromisoformat(timestamp):%Y-%m-%d %H:%M} UTC"
 
 
-def listed(names: list[str], most: int = 6) -> str:
-    """Such as "a, b and c", or "a, b and 7 more"."""
-    if len(names) > most:
-        names = [*names[: most - 1], f"{len(names) - most + 1:,} more"]
-    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+def with_unit(figure: str, unit: str | None) -> str:
+    return f"{figure}{_GLUE}{unit}" if unit and figure != UNKNOWN else figure
+
+
+def assignments(values: Mapping[str, float | str], most: int | None = None, rounded: bool = False) -> str:
+    """Such as "width = 12, grade = steel", with "…" for any after the first `most`."""
+
+    def text(value: float | str) -> str:
+        return number(value, digits=6) if rounded and isinstance(value, float) else exact(value)
+
+    shown = [f"{name}{_GLUE}={_GLUE}{text(value)}" for name, value in list(values.items())[:most]]
+    return ", ".join(shown if len(shown) == len(values) else [*shown, "…"])

@@ -5,16 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ramsa.wording import counted
-from ramsa_server.dashboard.answer import Setting
+from ramsa_server.dashboard.design import Setting, variable_axis
 from ramsa_server.dashboard.figures import number
+from ramsa_server.dashboard.wording import counted
 from ramsa_server.methods.interface import Array
-from ramsa_server.schema import limits
-from ramsa_server.schema.replies import Evaluation, ResultReply
+from ramsa_server.schema.problem import Problem
+from ramsa_server.schema.replies import ResultReply
+from ramsa_server.sessions.browsing import EvaluationArrays
 from ramsa_server.sessions.service import Service
 
-_MOST_VALUES = 30_000  # read for one page, however wide the problem
-_FEWEST_READ = 40
+_MOST_VALUES = 400_000  # read for one page, however wide the problem
+_MOST_FRESH = 20_000
 _MOST_OF_SEARCH = 500
 _FEWEST_FRESH = 20
 
@@ -23,42 +24,55 @@ _FEWEST_FRESH = 20
 class Nearby:
     """Evaluations that worked, and a sentence on where they come from."""
 
-    evaluations: list[Evaluation]
+    problem: Problem
+    outputs: Array
+    epistemic: Array
     source: str
     are_fresh: bool = False
 
+    def __len__(self) -> int:
+        return len(self.outputs)
+
     def values(self, output: str, worst: Sequence[Mapping[str, float] | None] = ()) -> Array:
         """Mixing epistemic cases would hide the bad one, so only the `worst` are kept, if known."""
-        kept = [item for item in self.evaluations if self.are_fresh and item["epistemic"] in worst]
-        return np.array([(item["outputs"] or {})[output] for item in kept or self.evaluations], dtype=float)
+        values = self.outputs[:, self.problem.output_names.index(output)]
+        kept = np.zeros(len(values), dtype=bool)
+        for case in filter(None, worst if self.are_fresh else ()):
+            kept |= (self.epistemic == list(case.values())).all(axis=1)
+        return values[kept] if kept.any() else values
 
 
-def find_nearby(service: Service, id: str, result: ResultReply, design: Sequence[Setting]) -> Nearby:
-    evidence = result["verification"]
-    most = limits.PAGE if evidence else _MOST_OF_SEARCH
-    count = min(most, max(_FEWEST_READ, _MOST_VALUES // (len(design) + len(result["constraints"]))))
-    total = service.evaluations(id, 0, 1)["total"]
-    latest = service.evaluations(id, max(0, total - count), count)["evaluations"]
-    worked = [item for item in latest if item["outputs"] is not None]
+def find_nearby(
+    service: Service, id: str, problem: Problem, result: ResultReply, design: Sequence[Setting]
+) -> Nearby:
+    if evidence := result["verification"]:
+        fresh = service.latest_of(id, "verification", _MOST_FRESH, _MOST_VALUES)
+        worked = ~fresh.failed
+        if worked.sum() >= _FEWEST_FRESH:
+            which = "the latest" if len(fresh) < evidence["evaluations"] else "the"
+            source = f"From {which} {worked.sum():,} runs that gave outputs, taken at the design itself."
+            if evidence["cases"]:
+                source += " Each output is shown in its worst epistemic case, once that is known."
+            return Nearby(problem, fresh.outputs[worked], fresh.epistemic[worked], source, are_fresh=True)
+    return _nearest(problem, service.latest_of(id, "search", _MOST_OF_SEARCH, _MOST_VALUES), design)
 
-    fresh = [item for item in worked if item["phase"] == "verification" and item["x"] == result["x"]]
-    if evidence and len(fresh) >= _FEWEST_FRESH:
-        cases = " Each output is shown in its worst epistemic case, once known." if evidence["cases"] else ""
-        source = f"From the latest {len(fresh):,} verification samples, taken at the design itself.{cases}"
-        return Nearby(fresh, source, are_fresh=True)
-    return _nearest([item for item in worked if item["phase"] == "search"], design)
 
-
-def _nearest(evaluations: list[Evaluation], design: Sequence[Setting]) -> Nearby:
-    if not evaluations:
-        return Nearby([], "No recent evaluation near the design has given outputs.")
-    x = np.array([list(item["x"].values()) for item in evaluations])
-    offsets = (x - [item.value for item in design]) / [item.upper - item.lower or 1 for item in design]
-    kept = np.argsort((offsets**2).sum(axis=1), kind="stable")[: (len(evaluations) + 1) // 2]
-    reach = number(100 * np.abs(offsets[kept]).max(), digits=2)
+def _nearest(problem: Problem, recent: EvaluationArrays, design: Sequence[Setting]) -> Nearby:
+    """The nearer half of those that have the design's text values."""
+    offsets = np.zeros_like(recent.nominal)
+    alike = ~recent.failed
+    for index, setting in enumerate(design):
+        variable, values = setting.variable, recent.nominal[:, index]
+        if variable.is_text:
+            alike &= values == variable.code(setting.value)
+        elif not variable.is_fixed:
+            offsets[:, index] = variable_axis(variable, *variable.bounds, 0).at(values) - setting.position
+    rows = np.flatnonzero(alike)
+    kept = rows[np.argsort(np.abs(offsets[rows]).sum(axis=1), kind="stable")[: (len(rows) + 1) // 2]]
+    reach = number(100 * np.abs(offsets[kept]).max(initial=0), digits=2)
     source = (
         f"From the {counted(len(kept), 'recent evaluation')} nearest to the design. They differ from it "
         f"by up to {reach}% of a variable's range, and a search probes both sides of a limit, so these "
         "counts are not the design's reliability."
     )
-    return Nearby([evaluations[index] for index in kept], source)
+    return Nearby(problem, recent.outputs[kept], recent.epistemic[kept], source)

@@ -8,8 +8,8 @@ Item = TypeVar("Item")
 
 
 @dataclass(frozen=True)
-class Page(Generic[Item]):
-    """Pages are numbered from 1."""
+class Listing(Generic[Item]):
+    """One page of a list. Pages are numbered from 1."""
 
     items: Sequence[Item]
     number: int

@@ -45,6 +45,10 @@ class Plot:
         paths = (f"M{_points(x[run], y[run])}h.01" for run in _runs(~np.isnan(y)))
         self.shapes.append((style, "".join(paths)))
 
+    def steps(self, x: Array, y: Array) -> None:
+        """A line for a value that jumps."""
+        self.line(np.repeat(x, 2)[1:], np.repeat(y, 2)[:-1])
+
     def band(self, x: Array, low: Array, high: Array) -> None:
         """Where only one end is known, the band runs off the plot."""
         runs = _runs(~(np.isnan(low) & np.isnan(high)))
@@ -58,6 +62,11 @@ class Plot:
 
     def rule(self, height: float, style: str) -> None:
         self.line(np.array([0.0, 1.0]), np.full(2, height), style)
+
+    def limit(self, height: float, is_upper: bool) -> None:
+        """A line across the plot, with its unsafe side shaded."""
+        self.box(0, 1, height, float(is_upper), "unsafe")
+        self.rule(height, "limit")
 
 
 def _runs(known: Mask) -> Iterator[slice]:

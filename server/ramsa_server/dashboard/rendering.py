@@ -6,9 +6,8 @@ from typing import Any
 
 import jinja2
 
-from ramsa.wording import counted
 from ramsa_server import __version__
-from ramsa_server.dashboard import condition, figures
+from ramsa_server.dashboard import condition, figures, statement, wording
 from ramsa_server.schema import limits
 from ramsa_server.sessions.session import timestamp
 
@@ -30,14 +29,17 @@ _TEMPLATES.globals.update(
     by_name=condition.by_name,
 )
 _TEMPLATES.filters.update(
-    counted=counted,
+    assignments=figures.assignments,
+    counted=wording.counted,
     duration=figures.duration,
     exact=figures.exact,
-    listed=figures.listed,
+    epistemic_range=statement.epistemic_range,
+    listed=wording.listed,
     moment=figures.moment,
     percent=figures.percent,
     seconds_until=figures.seconds_between,
     thousands="{:,}".format,
+    with_unit=figures.with_unit,
     along="{:.1%}".format,
 )
 

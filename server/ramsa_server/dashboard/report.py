@@ -5,8 +5,8 @@ import hashlib
 
 from markupsafe import Markup
 
-from ramsa_server.dashboard.findings import Findings
 from ramsa_server.dashboard.rendering import STATIC, render
+from ramsa_server.dashboard.view import SessionView
 from ramsa_server.schema import limits
 from ramsa_server.sessions.service import Service
 
@@ -21,5 +21,5 @@ POLICY = (
 
 def render_report(service: Service, id: str) -> str:
     session = service.get(id)
-    findings = Findings(service, session, rows=max(limits.VARIABLES, limits.CONSTRAINTS))
-    return render("report.html", session=session, findings=findings, style=Markup(_STYLE), policy=POLICY)
+    view = SessionView(service, session, rows=max(limits.VARIABLES, limits.CONSTRAINTS))
+    return render("report.html", session=session, view=view, style=Markup(_STYLE), policy=POLICY)

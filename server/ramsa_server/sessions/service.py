@@ -12,6 +12,7 @@ from ramsa_server.schema.parsing import parse
 from ramsa_server.schema.problem import Problem
 from ramsa_server.schema.rows import read_rows
 from ramsa_server.sessions import export, importing, leasing, lifecycle, overview, result, telling, tradeoff
+from ramsa_server.sessions.browsing import Browsing
 from ramsa_server.sessions.exchange import Transactions
 from ramsa_server.storage import history, pairs, sessions, tokens
 from ramsa_server.storage.database import Database
@@ -29,7 +30,7 @@ def _checked_key(key: str | None) -> str | None:
     return key or None
 
 
-class Service:
+class Service(Browsing):
     """Bodies are decoded JSON, and `key` is an idempotency key. All is committed before a call returns."""
 
     def __init__(self, database: Database) -> None:

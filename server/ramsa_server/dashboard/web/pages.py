@@ -10,8 +10,8 @@ from fastapi.responses import HTMLResponse
 from ramsa_server.api.access import Access
 from ramsa_server.api.reference import ERRORS
 from ramsa_server.dashboard import report
-from ramsa_server.dashboard.findings import Findings
-from ramsa_server.dashboard.paging import Page, last_page
+from ramsa_server.dashboard.paging import Listing, last_page
+from ramsa_server.dashboard.view import SessionView
 from ramsa_server.dashboard.web.responses import html, page
 from ramsa_server.dashboard.web.sign_in import to_sign_in
 from ramsa_server.errors import ServiceError
@@ -32,7 +32,7 @@ def _sessions(service: Service, request: Request) -> dict[str, Any]:
     found = service.list((number - 1) * size, size, search=search)
     if number > (last := last_page(found["total"], size)):
         number, found = last, service.list((last - 1) * size, size, search=search)
-    return {"sessions": Page(found["sessions"], number, size, found["total"]), "search": search}
+    return {"sessions": Listing(found["sessions"], number, size, found["total"]), "search": search}
 
 
 def _edition(session: SessionReply, activity: ActivityReply) -> str:
@@ -47,11 +47,11 @@ def _session(service: Service, request: Request) -> dict[str, Any]:
     """A refresh names the edition that it has, and is spared the findings if they stand."""
     id = request.path_params["id"]
     session, activity = service.get(id), service.activity(id)
-    edition, findings = _edition(session, activity), None
+    edition, view = _edition(session, activity), None
     if request.query_params.get("edition") != edition:
         pages = _page_number(request, "variables"), _page_number(request, "constraints")
-        findings = Findings(service, session, *pages)
-    return {"session": session, "activity": activity, "edition": edition, "findings": findings}
+        view = SessionView(service, session, *pages)
+    return {"session": session, "activity": activity, "edition": edition, "view": view}
 
 
 def page_routes(service: Service, access: Access) -> APIRouter:

@@ -1,0 +1,113 @@
+"""All that a session has found, ready for the templates. It changes only when evaluations come in."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from ramsa_server.dashboard import charts, statement
+from ramsa_server.dashboard.answer import Reading, Standing, requirements
+from ramsa_server.dashboard.design import settings
+from ramsa_server.dashboard.nearby import find_nearby
+from ramsa_server.dashboard.paging import Listing
+from ramsa_server.schema.problem import Problem
+from ramsa_server.schema.replies import SessionReply
+from ramsa_server.sessions.service import Service
+
+ROWS = 50
+"""The variables, and the constraints, that a page lists at once, and the most of each that are plotted."""
+
+
+class Answer:
+    """A session's problem and result, without what is plotted."""
+
+    def __init__(self, service: Service, session: SessionReply) -> None:
+        self.session = session
+        self.problem = Problem.model_validate(session["problem"])
+        self.result = result = service.result(session["id"])
+        self.history = service.history(session["id"])["history"]
+        self.objective = result["objective"] and Reading(result["objective"])
+        self.design = settings(self.problem, result["x"])
+        self.assumptions = statement.assumptions(self.problem)
+        self.requirements = requirements(result)
+        self.limits = [member for item in self.requirements for member in item.members or [item]]
+
+        self.unmet = _names([item for item in with_members(self.requirements) if item.looks_unmet])
+        self.all_estimated = all(item.result["estimate"] is not None for item in self.requirements)
+        chances = [item for item in self.requirements if item.is_chance and self.all_estimated]
+        self.least_reliable = min(chances, key=lambda item: item.result["estimate"] or 0.0, default=None)
+
+
+class SessionView(Answer):
+    """One page of the variables and one of the constraints, with their plots."""
+
+    def __init__(
+        self,
+        service: Service,
+        session: SessionReply,
+        variables_page: int = 1,
+        constraints_page: int = 1,
+        rows: int = ROWS,
+    ) -> None:
+        super().__init__(service, session)
+        is_paged = len(self.limits) > ROWS
+        ordered = [
+            replace(item, members=_by_concern(item.members, is_paged))
+            for item in _by_concern(self.requirements, is_paged)
+        ]
+        self.variables = Listing.of(self.design, variables_page, rows)
+        self.constraints = Listing.of(
+            [one for item in ordered for one in item.members or [item]], constraints_page, rows
+        )
+        self.rows = _under_their_groups(self.constraints.items, ordered)
+        self.margins = [
+            item
+            for item in self.constraints.items
+            if item.margin or item.price(self.objective) or item.shares
+        ]
+
+        timeline = charts.Timeline(self.history)
+        plotted = self.constraints.items[:ROWS]
+        free = [item for item in self.variables.items if not item.variable.is_fixed]
+        self.objective_plots = [timeline.objective(self.objective)] if self.objective else []
+        self.margin_plots = [timeline.margin(item) for item in _under_their_groups(plotted, ordered)]
+        self.variable_plots = [timeline.variable(item) for item in free[:ROWS]]
+        self.method_plots = timeline.traces(self.problem)
+        self.plots_are_cut = max(len(free), len(self.constraints.items)) > ROWS
+
+        self.nearby = nearby = find_nearby(service, session["id"], self.problem, self.result, self.design)
+        shown = [*plotted, *filter(None, [self.objective])]
+        self.scatter_plots = charts.scatter(nearby, shown, self.limits)
+
+        self.binding_is_known = any(item.result["binding"] is not None for item in self.limits)
+        self.binding = _names([item for item in self.limits if item.result["binding"]])
+        self.crossed = _names(
+            [
+                item
+                for item in self.limits
+                if any(limit.broken_by(nearby.values(item.name)).any() for limit in item.limits)
+            ]
+        )
+
+
+def with_members(requirements: Sequence[Standing]) -> list[Standing]:
+    return [row for item in requirements for row in (item, *item.members)]
+
+
+def _under_their_groups(constraints: Sequence[Standing], ordered: Sequence[Standing]) -> list[Standing]:
+    """A group is repeated on every page that has one of its members."""
+    unseen: dict[str | None, Standing] = {item.name: item for item in ordered if item.members}
+    return [row for item in constraints for row in (unseen.pop(item.result["group"], None), item) if row]
+
+
+def _by_concern(standings: Sequence[Standing], is_paged: bool) -> list[Standing]:
+    """Estimates waver, so they reorder the list only where one might otherwise be left on a later page."""
+
+    def concern(item: Standing) -> tuple[bool, ...]:
+        verdict = item.result["verdict"]
+        by_estimate = (item.looks_unmet, bool(item.result["binding"])) if is_paged else ()
+        return verdict == "violated", verdict == "inconclusive", *by_estimate
+
+    return sorted(standings, key=concern, reverse=True)
+
+
+def _names(standings: Sequence[Standing]) -> list[str]:
+    return list(dict.fromkeys(item.name for item in standings))

@@ -1,0 +1,36 @@
+"""Counts, lists and workers' messages, made fit for a sentence on a page."""
+
+import re
+from collections.abc import Sequence
+from unicodedata import bidirectional, category
+
+_COLOUR_CODE = re.compile(r"\x1b\[[\d;]*m")
+_REORDERING = {"LRE", "RLE", "LRO", "RLO", "PDF", "LRI", "RLI", "FSI", "PDI"}
+
+
+def counted(count: int, noun: str) -> str:
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def listed(names: Sequence[str], most: int = 6, last_word: str = "and") -> str:
+    """Such as "a, b and c", or "a, b and 7 more"."""
+    if len(names) > most:
+        names = [*names[: most - 1], f"{len(names) - most + 1:,} more"]
+    return f" {last_word} ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
+def abridged(text: str, length: int) -> str:
+    """Both ends are kept, since an error's cause may be at either."""
+    kept = (length - 3) // 2
+    return text if len(text) <= length else f"{text[:kept]} … {text[-kept:]}"
+
+
+def legible(message: str) -> str:
+    """What was written for a terminal, without its colours, and with what cannot be seen spelt out."""
+
+    def shown(char: str) -> str:
+        is_hidden = category(char) in ("Cc", "Cs") or bidirectional(char) in _REORDERING
+        return ascii(char)[1:-1] if is_hidden and char != "\t" else char
+
+    lines = _COLOUR_CODE.sub("", message).splitlines()
+    return "\n".join(line if line.isprintable() else "".join(map(shown, line)) for line in lines)

@@ -3,8 +3,9 @@
 import os
 import re
 from collections.abc import Iterator
-from contextlib import suppress
+from difflib import get_close_matches
 from http import HTTPStatus
+from itertools import islice
 from typing import Any, Self
 
 from ramsa import door
@@ -18,6 +19,9 @@ from ramsa.wording import printable, shortened
 DEFAULT_URL = "http://127.0.0.1:8000"
 
 _COULD_BE_ID = re.compile(r"[\w-]{1,64}", re.ASCII)
+_SUGGESTIONS = 3
+_LIKENESS = 0.7  # lets one letter in four be wrong
+_RECENT_SESSIONS = 500  # one page of the list
 
 
 class Client:
@@ -31,7 +35,7 @@ class Client:
         wait: The same for an address that has never answered, and so may well be wrong.
 
     Raises:
-        InvalidRequest: The address is not valid.
+        InvalidRequest: The address, a proxy variable or SSL_CERT_FILE cannot be used.
 
     Example:
         >>> ramsa.Client("http://127.0.0.1:8000").address
@@ -106,18 +110,22 @@ class Client:
             id_or_name: Its id, or a name that no other session has. A worker token needs the id.
 
         Raises:
-            NotFound: There is no such session.
+            NotFound: There is no such session. The message offers those that come close.
             Conflict: Several sessions have this name.
 
         Example:
             >>> client.session(session.id).problem["budget"]
             30
         """
+        deleted = False
         try:
             if _COULD_BE_ID.fullmatch(id_or_name):
-                with suppress(NotFound):
+                try:
                     return Session(self._link, self._link.call("get", id_or_name))
-            ids = [item["id"] for item in self.sessions(name=id_or_name)] if id_or_name else []
+                except NotFound as error:
+                    deleted = error.deleted
+            named = self.sessions(name=id_or_name) if id_or_name and not deleted else ()
+            ids = [item["id"] for item in named]
         except AccessDenied as error:
             if error.status != HTTPStatus.FORBIDDEN:
                 raise
@@ -125,8 +133,9 @@ class Client:
             raise AccessDenied(f"{error} {hint}", error.status) from None
         shown = shortened(printable(id_or_name))
         if not ids:
+            hint = "It was deleted." if deleted else self._suggestion(id_or_name)
             raise NotFound(
-                f"No session in {self.address} has the id or name '{shown}'. See `ramsa list`.", 404
+                f"No session in {self.address} has the id or name '{shown}'. {hint}", deleted=deleted
             )
         if len(ids) > 1:
             choices = ", ".join(ids[:10])
@@ -160,3 +169,18 @@ class Client:
 
     def __repr__(self) -> str:
         return f"<Client {self.address}>"
+
+    def _suggestion(self, text: str) -> str:
+        """Sessions whose id begins with `text` or whose name holds it, or else recent ones spelt like it."""
+        close = list(islice(self.sessions(search=text), _SUGGESTIONS)) if text.strip() else []
+        if not close:
+            recent = list(islice(self.sessions(), _RECENT_SESSIONS))[::-1]
+            spelt = {item[key].casefold(): item for key in ("id", "name") for item in recent if item[key]}
+            close = [
+                spelt[match] for match in get_close_matches(text.casefold(), spelt, _SUGGESTIONS, _LIKENESS)
+            ]
+        choices = [
+            f"'{shortened(printable(item['name']))}' ({item['id']})" if item["name"] else item["id"]
+            for item in close
+        ]
+        return f"Did you mean {' or '.join(choices)}?" if choices else "See `ramsa list`."

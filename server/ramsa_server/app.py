@@ -8,8 +8,8 @@ from fastapi import FastAPI
 from ramsa_server import __version__
 from ramsa_server.api import reference, routes
 from ramsa_server.api.access import Access
-from ramsa_server.api.gate import Gate
 from ramsa_server.api.metrics import Metrics
+from ramsa_server.api.middleware import RequestMiddleware
 from ramsa_server.api.probes import probe_routes
 from ramsa_server.api.responses import answer_errors_with_problem_documents
 from ramsa_server.dashboard import add_dashboard
@@ -35,7 +35,7 @@ def create_app(service: Service, token: str | None = None) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     access, metrics = Access(token, service), Metrics(service)
-    app.add_middleware(Gate, access=access, metrics=metrics)
+    app.add_middleware(RequestMiddleware, access=access, metrics=metrics)
     answer_errors_with_problem_documents(app)
     app.include_router(routes.work_routes(service))
     app.include_router(routes.session_routes(service))

@@ -96,3 +96,7 @@ def test_the_demo_names_its_problems(ramsa):
     text = "".join(ramsa("demo", "--help").stdout.split())
     assert len(names) > 1
     assert all(name in text for name in names)
+
+
+def test_a_short_token_is_warned_of(start_server):
+    assert "RAMSA_TOKEN is short" in start_server(token="x").log()

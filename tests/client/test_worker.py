@@ -205,3 +205,11 @@ def test_what_is_not_a_point_is_refused_by_tell_with_the_remedy(embedded):
     with pytest.raises(ramsa.InvalidRequest, match="pair's `points`"):
         session.tell(pair, outputs)
     assert (session.info()["evaluations"], session.activity()["failures"]) == (0, [])
+
+
+def test_a_simulator_needs_no_noise_once_its_random_inputs_are_declared(embedded, caplog):
+    definition = toy.problem(random=[{"name": "gust", "values": [1, 1.5]}], method={"name": "trust-region"})
+    session = embedded.create(definition)
+    session.verify(100, x={"width": 4})
+    result = session.run(lambda point: {"cost": 1, "load": point.random["gust"] - point.x["width"]}, batch=20)
+    assert (result.verdict, "no noise" in caplog.text) == ("verified", False)

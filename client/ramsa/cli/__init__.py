@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from ramsa import __version__
-from ramsa.cli import demo, manage, running, server, starter, terminal
+from ramsa.cli import demo, export, manage, running, server, starter, terminal
 from ramsa.cli.exits import EXIT_CODES, Exit
 from ramsa.errors import RamsaError, SessionPaused
 from ramsa.installation import warn_if_installed_twice
@@ -66,7 +66,7 @@ for _command in (
     manage.list_sessions,
     manage.show,
     running.verify,
-    manage.export,
+    export.export,
     manage.pause,
     manage.resume,
     manage.delete,

@@ -1,19 +1,17 @@
 """The commands that create, inspect and steer sessions."""
 
 import sys
-from collections.abc import Iterable
-from datetime import datetime, timedelta
+from datetime import datetime
 from pathlib import Path
-from typing import cast, get_args
 
 import click
 
-from ramsa.backend import Document, ExportFormat
-from ramsa.cli import terminal
+from ramsa.backend import Document
+from ramsa.cli import outlook, terminal
 from ramsa.cli.options import Place, json_option, place_options
-from ramsa.errors import RamsaError
+from ramsa.cli.progress import clock
 from ramsa.session import Session
-from ramsa.wording import counted, printable
+from ramsa.wording import counted, number, printable, shortened
 
 
 def print_session(session: Session) -> None:
@@ -21,13 +19,14 @@ def print_session(session: Session) -> None:
     if terminal.wants_json():
         terminal.print_json(info | result.to_dict())
         return
-    facts = [info["method"], info["status"], f"{_progress(info)} evaluations"]
+    facts = [info["method"], _status(info), f"{_progress(info)} evaluations"]
     if info["failures"]:
         facts.append(f"{info['failures']:,} failed")
     if info["status"] != "finished":
         facts.append(counted(info["workers"], "worker"))
         if info["seconds_left"]:
-            facts.append(f"about {timedelta(seconds=round(info['seconds_left']))} left")
+            may_settle_early = info["verification"] or info["problem"].get("verification")
+            facts.append(f"{'up to' if may_settle_early else 'about'} {clock(info['seconds_left'])} left")
     terminal.say()
     terminal.say(f"{_title(session)}: {', '.join(facts)}", "bold")
     if info["reason"]:
@@ -38,6 +37,19 @@ def print_session(session: Session) -> None:
 
 def _title(session: Session) -> str:
     return f"{session.name} ({session.id})" if session.name else session.id
+
+
+def _status(info: Document) -> str:
+    """To the service, a session runs for as long as it has work to hand out."""
+    return "idle" if info["status"] in ("running", "verifying") and not info["workers"] else info["status"]
+
+
+def _objective(info: Document) -> str:
+    objective = info.get("objective")
+    if not objective or objective["estimate"] is None:
+        return "-"
+    name = shortened(objective["name"], 24)
+    return f"{name} {number(objective['estimate'], 5)} {objective['unit'] or ''}".rstrip()
 
 
 def _progress(info: Document) -> str:
@@ -58,7 +70,9 @@ def create(problem: Path, place: Place) -> None:
     """
     with place.client(creating=True) as client:
         session = client.create(problem)
-        terminal.answer(session.info(), session.id)
+        info = session.info()
+        terminal.answer(info, session.id)
+        outlook.announce_search(session, info)
         if client.address.startswith(("http://", "https://")) and sys.stderr.isatty():
             terminal.note(f"Watch it at {client.address}/sessions/{session.id}", "dim")
 
@@ -81,12 +95,11 @@ def list_sessions(search: str | None, place: Place) -> None:
             none = f"No sessions in {client.address}. Start one with `ramsa run` or `ramsa create`."
             terminal.answer({"sessions": sessions, "total": len(sessions)}, none)
             return
-    rows = [["Id", "Name", "Status", "Evaluations", "Verdict", "Created"]]
+    rows = [["Id", "Name", "Status", "Evaluations", "Objective", "Verdict", "Created"]]
     for item in sessions:
         created = f"{datetime.fromisoformat(item['created_at']).astimezone():%Y-%m-%d %H:%M}"
-        rows.append(
-            [item["id"], item["name"] or "-", item["status"], _progress(item), item["verdict"], created]
-        )
+        figures = [_status(item), _progress(item), _objective(item), item["verdict"]]
+        rows.append([item["id"], item["name"] or "-", *figures, created])
     terminal.print_table(rows, numeric=[3])
 
 
@@ -104,71 +117,6 @@ def show(session: str, place: Place) -> None:
     """
     with place.session(session) as found:
         print_session(found)
-
-
-@click.command()
-@click.argument("session")
-@click.option(
-    "--format",
-    "kind",
-    type=click.Choice(get_args(ExportFormat), case_sensitive=False),
-    help="Every evaluation (csv, jsonl) or a report (html).  [default: from the file's name, or csv]",
-)
-@click.option(
-    "-o", "--output", type=click.Path(dir_okay=False, path_type=Path), help="Write here, not to the screen."
-)
-@place_options
-@json_option
-def export(session: str, kind: str | None, output: Path | None, place: Place) -> None:
-    """Export every evaluation, or a report.
-
-    \b
-    Examples:
-      ramsa export bracket > evaluations.csv
-      ramsa export bracket --format jsonl | head
-      ramsa export bracket --output report.html
-    """
-    if kind and not output and terminal.wants_json():
-        raise click.UsageError("--json and --format both want standard output. Add --output FILE.")
-    suffix = output.suffix.lower().lstrip(".") if output else ""
-    chosen = cast(ExportFormat, kind or (suffix if suffix in get_args(ExportFormat) else "csv"))
-    with place.session(session) as found:
-        if output:
-            _write_whole(output, found.export(chosen))
-            terminal.answer({"id": found.id, "format": chosen, "output": str(output)}, f"Wrote {output}.")
-        elif terminal.wants_json():
-            terminal.print_json({"evaluations": list(found.evaluations())})
-        elif sys.stdout.isatty():
-            for piece in found.export(chosen):
-                click.echo(printable(piece), nl=False)
-        else:
-            sys.stdout.buffer.writelines(piece.encode() for piece in found.export(chosen))
-            sys.stdout.buffer.flush()
-
-
-def _write_whole(path: Path, pieces: Iterable[str]) -> None:
-    """An export that breaks off must neither pass for a whole one nor spoil an earlier one."""
-    if path.exists() and not path.is_file():  # A pipe or a device cannot be replaced.
-        draft = path
-    elif path.is_file() and _is_database(path):
-        raise click.BadParameter(f"{path} is a database. Choose another name.", param_hint="--output")
-    else:
-        draft = path.with_name(f"{path.name}.part")
-    try:
-        with draft.open("wb") as file:
-            file.writelines(piece.encode() for piece in pieces)
-        if draft != path:
-            draft.replace(path.resolve())
-    except OSError as error:
-        raise RamsaError(f"Cannot write {path}: {error.strerror}.") from None
-    finally:
-        if draft != path:
-            draft.unlink(missing_ok=True)
-
-
-def _is_database(path: Path) -> bool:
-    with path.open("rb") as file:
-        return file.read(15) == b"SQLite format 3"
 
 
 @click.command()

@@ -7,7 +7,8 @@ from pathlib import Path
 import click
 
 from ramsa.backend import Document
-from ramsa.cli import terminal
+from ramsa.cli import outlook, terminal
+from ramsa.cli.designs import typed_design
 from ramsa.cli.exits import BY_VERDICT, EXIT_CODES, Exit
 from ramsa.cli.manage import print_session
 from ramsa.cli.options import (
@@ -24,7 +25,6 @@ from ramsa.cli.progress import Display
 from ramsa.client import Client
 from ramsa.embedded import checked_problem, start_or_resume, take_over
 from ramsa.errors import NotFound, SessionPaused
-from ramsa.files.numbers import parse_number
 from ramsa.files.problem import naming_the_file
 from ramsa.result import Result
 from ramsa.session import Session
@@ -59,7 +59,9 @@ def run(problem: Path, workload: Workload, database: str | None, extend: bool) -
     with Executable(workload.program, document) as executable, Client.embedded(place.database) as client:
         with naming_the_file(problem):
             session = start_or_resume(client, document, extend)
-        terminal.note(f"{_opening(session.info())} Results are kept in {client.address}.")
+        info = session.info()
+        terminal.note(f"{_opening(info)} Results are kept in {client.address}.")
+        outlook.announce_search(session, info)
         result = _drive(session, executable, workload, _AGAIN)
         print_session(session)
         _suggest_next_steps(session, result, place, workload)
@@ -102,21 +104,11 @@ def work(session: str, workload: Workload, name: str | None, wait: float, place:
                 terminal.answer({"id": found.id, "deleted": True}, str(error))
 
 
-def _design(ctx: click.Context, param: click.Parameter, settings: tuple[str, ...]) -> dict[str, float] | None:
-    design = {}
-    for setting in settings:
-        name, _, text = (part.strip() for part in setting.rpartition("="))
-        if not name or name in design or (value := parse_number(text)) is None:
-            raise click.BadParameter(f"'{setting}'. Give each variable once, as in --x width=12.5.")
-        design[name] = value
-    return design or None
-
-
 @click.command(epilog=EXIT_CODES)
 @click.argument("session")
 @click.option("--samples", type=float, metavar="N", help="The most to spend on each epistemic case.")
 @click.option("--confidence", type=float, help="For example 0.95.")
-@click.option("--x", multiple=True, metavar="NAME=VALUE", callback=_design, help="Verify your own design.")
+@click.option("--x", multiple=True, metavar="NAME=VALUE", help="Verify your own design.")
 @click.option("--restart", is_flag=True, help="Start afresh, even if the verdict is settled.")
 @workload_options
 @place_options
@@ -125,7 +117,7 @@ def verify(
     session: str,
     samples: int | None,
     confidence: float | None,
-    x: dict[str, float] | None,
+    x: tuple[str, ...],
     restart: bool,
     workload: Workload,
     place: Place,
@@ -138,12 +130,14 @@ def verify(
     \b
     Examples:
       ramsa verify bracket --database ramsa.db --samples 2000 -- ./simulate
-      ramsa verify bracket --x width=12 --x height=40 -- ./simulate
+      ramsa verify bracket --x width=12 --x grade=8.8 -- ./simulate
     """
     with place.client(working=bool(workload.program.command)) as client:
         found = client.session(session)
+        design = typed_design(x, found.problem)
         if not workload.program.command:
-            found.verify(samples, confidence, x=x, restart=restart)
+            found.verify(samples, confidence, x=design, restart=restart)
+            outlook.announce_verification(found)
             if found.status != "finished":
                 hint = f"{place.command('work', found)} -- SIMULATOR"
                 terminal.answer(found.info(), f"Verification has begun. If no worker is running: {hint}")
@@ -151,7 +145,8 @@ def verify(
             result = found.result()
         else:
             with Executable(workload.program, found.problem, [place.token]) as executable:
-                found.verify(samples, confidence, x=x, restart=restart)
+                found.verify(samples, confidence, x=design, restart=restart)
+                outlook.announce_verification(found)
                 if place.database:
                     take_over(found)
                 again = _AGAIN
@@ -178,7 +173,10 @@ def _drive(
 ) -> Result:
     """`again` says how to go on after a stop, and `unpause` after a pause, if that differs."""
     try:
-        with Display(session) as display, _sparing_simulations():
+        with (
+            Display(session, to_verify=outlook.most_to_verify(session.info())) as display,
+            _sparing_simulations(),
+        ):
             # Threads even for one worker, so that it notices a deleted session in mid-simulation.
             return session.run(
                 executable,
@@ -204,6 +202,10 @@ def _opening(info: Document) -> str:
     title = f"'{info['name']}' ({info['id']})" if info["name"] else f"session {info['id']}"
     if info["status"] == "finished":
         return f"Nothing is left to do in {title}."
+    if progress := info["verification"]:
+        return (
+            f"Resuming the verification of {title} at {progress['evaluations']:,} of {progress['planned']:,}."
+        )
     if info["evaluations"]:
         return f"Resuming {title} at {info['evaluations']:,} of {info['budget']:,} evaluations."
     return f"Starting {title}."

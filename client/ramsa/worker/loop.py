@@ -70,7 +70,7 @@ class Worker:
         self._courier = Courier(link, session, name, self._names)
         self._leases = Leases(link.backend, session, name, problem["lease_seconds"])
         self._session, self._address, self._remote = session, link.backend.address, link.backend.remote
-        self._watch = Watch()
+        self._watch = Watch(problem)
         self._interruptible = Interruptible()
         # A request over the network can be sent again; a transaction in this process is left to end.
         self._during_request = self._interruptible if self._remote else nullcontext()

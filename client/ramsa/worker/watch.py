@@ -11,11 +11,13 @@ _POINTS_REMEMBERED = 256
 
 
 class Watch:
-    def __init__(self) -> None:
+    def __init__(self, problem: Document) -> None:
         self.last_error = ""
         self._failures = 0
         self._repeats = 0
-        self._seen: dict[tuple[float, ...], tuple[int, list[object]]] | None = {}
+        self._seen: dict[tuple[object, ...], tuple[int, list[object]]] | None = {}
+        if problem.get("random") or any(variable.get("scatter") for variable in problem["variables"]):
+            self._seen = None  # The randomness comes with each point, so the simulator needs none.
 
     def see(self, point: Point, result: Document, names: list[str]) -> None:
         if "error" in result:
@@ -40,8 +42,9 @@ class Watch:
             self._seen = None
             logger.warning(
                 "The simulator seems to have no noise: repeated points gave identical outputs under "
-                "different seeds. If it should be random, seed it from the point's seed (RAMSA_SEED), "
-                "or the verdict will rest on a single outcome."
+                "different seeds. If it should be random, seed it from the point's seed (RAMSA_SEED) or "
+                "declare its random inputs in the problem. Otherwise the verdict will rest on a "
+                "single outcome."
             )
 
     def _report(self, point: Point, error: str) -> None:

@@ -1,45 +1,58 @@
 """A session's progress, and who is working on it."""
 
+import math
 from typing import cast
 
+from sqlalchemy import Connection
+
 from ramsa_server.schema.replies import ActivityReply, ObjectiveSummary, SessionReply, SessionSummary, Worker
+from ramsa_server.sessions import pace
+from ramsa_server.sessions.runtime import RuntimeCache
 from ramsa_server.sessions.session import Session, timestamp
-from ramsa_server.storage import evaluations, pairs, sessions
-from ramsa_server.storage.sessions import Overview
+from ramsa_server.storage import evaluations, overviews, pairs
+from ramsa_server.storage.overviews import Overview
 
 _RECENT_EVALUATIONS = 1000
 _RECENT_FAILURES = 20
 
 
-def _seconds_left(overview: Overview) -> float | None:
-    """At the recent pace, to the end of the current phase."""
+def _seconds_left(session: Session, overview: Overview) -> float | None:
+    """At the recent pace, to the end of the session. A verification may settle sooner."""
     record = overview.record
     if record.status in ("paused", "finished") or not overview.workers:
         return None
-    if (
-        overview.pace_number is None
-        or overview.pace_told_at is None
-        or record.told - overview.pace_number < 2
-    ):
+    running = 2 * overview.leased_pairs
+    times = overviews.telling_times(
+        session.connection, session.key, record.told - pace.results_needed(running)
+    )
+    if (seconds := pace.seconds_per_evaluation(times, running)) is None:
         return None
-    left = record.budget - record.search_told
     if record.phase == "verification":
         left = (overview.verification_planned or 0) - (overview.verification_told or 0)
-    return round(left * (overview.now - overview.pace_told_at) / (record.told - overview.pace_number), 1)
+    else:
+        plan = session.runtime.problem.verification
+        left = record.budget - record.search_told + (plan.samples if plan else 0)
+    return round(max(left, 0) * seconds, 1)
 
 
 def _objective(overview: Overview) -> ObjectiveSummary | None:
-    """From what is stored, as a list must not build every session's method."""
-    stated, searched = overview.problem.get("objective"), overview.latest["objective"]
-    if not (stated and searched):
+    """From stored figures alone, so that a long list sets up no method."""
+    if (objective := overview.problem.get("objective")) is None:
         return None
-    estimate = searched["estimate"]
-    if overview.findings and (loss := overview.findings["estimates"][0][0]) is not None:
-        estimate = -loss if stated["goal"] == "maximize" else loss
-    return {"name": stated["name"], "estimate": estimate, "unit": stated.get("unit")}
+    figure = overview.latest["objective"] if overview.latest else None
+    estimate = figure["estimate"] if figure else None
+    if overview.findings:
+        loss = overview.findings["estimates"][0][0]
+        is_known = loss is not None and math.isfinite(loss)
+        estimate = (-loss if objective["goal"] == "maximize" else loss) if is_known else None
+    return {"name": objective["name"], "estimate": estimate, "unit": objective.get("unit")}
 
 
-def summary(overview: Overview) -> SessionSummary:
+def summaries(connection: Connection, cache: RuntimeCache, found: list[Overview]) -> list[SessionSummary]:
+    return [_summary(Session(connection, item.record, item.now, cache), item) for item in found]
+
+
+def _summary(session: Session, overview: Overview) -> SessionSummary:
     record, told, planned = overview.record, overview.verification_told, overview.verification_planned
     paused = record.status == "paused"
     return {
@@ -59,7 +72,7 @@ def summary(overview: Overview) -> SessionSummary:
         else {"evaluations": told, "planned": planned},
         "verdict": overview.verdict or "unverified",
         "workers": overview.workers,
-        "seconds_left": _seconds_left(overview),
+        "seconds_left": _seconds_left(session, overview),
         "created_at": timestamp(record.created_at),
         "updated_at": timestamp(record.updated_at),
     }
@@ -68,7 +81,7 @@ def summary(overview: Overview) -> SessionSummary:
 def describe(session: Session) -> SessionReply:
     session.save()
     problem = session.runtime.problem.model_copy(update={"name": session.record.name})
-    progress = summary(sessions.overview(session.connection, session.key))
+    progress = _summary(session, overviews.one(session.connection, session.key))
     command = {"command": session.record.command} if session.record.command else {}
     return cast(SessionReply, {**progress, "problem": problem.document(), **command})
 

@@ -14,7 +14,7 @@ from ramsa_server.schema.rows import read_rows
 from ramsa_server.sessions import export, importing, leasing, lifecycle, overview, result, telling, tradeoff
 from ramsa_server.sessions.browsing import Browsing
 from ramsa_server.sessions.exchange import Transactions
-from ramsa_server.storage import history, pairs, sessions, tokens
+from ramsa_server.storage import history, overviews, pairs, sessions, tokens
 from ramsa_server.storage.database import Database
 from ramsa_server.storage.locations import Location
 
@@ -70,9 +70,10 @@ class Service(Browsing):
         search = (search or "").strip() or None
         parse(requests.SessionQuery, {"offset": offset, "limit": limit, "name": name, "search": search})
         with self.database.reading() as connection:
-            found, total = sessions.page(connection, offset, limit, name, search)
+            found, total = overviews.page(connection, offset, limit, name, search)
+            summaries = overview.summaries(connection, self._transactions.cache, found)
         following = offset + limit if offset + limit < total else None
-        return {"sessions": [overview.summary(item) for item in found], "total": total, "next": following}
+        return {"sessions": summaries, "total": total, "next": following}
 
     def get(self, id: str) -> replies.SessionReply:
         with self._transactions.reading(id) as session:

@@ -77,7 +77,7 @@ def page_routes(service: Service, access: Access) -> APIRouter:
 
 
 def report_routes(service: Service) -> APIRouter:
-    """Under /v1, where the gate stands guard."""
+    """Under /v1, where the middleware checks access."""
     router = APIRouter(tags=["Results"], responses=ERRORS)
 
     @router.get("/v1/sessions/{id}/report", response_class=HTMLResponse)

@@ -1,4 +1,4 @@
-"""Trading the server's token for a cookie. The gate has already refused other sites' requests."""
+"""Trading the server's token for a cookie. The middleware has already refused other sites' requests."""
 
 from urllib.parse import parse_qs
 

@@ -24,7 +24,7 @@ def _too_large() -> TooLarge:
     return TooLarge(f"The body is over {limits.BODY_BYTES // 2**20} MiB. Send fewer results in each request.")
 
 
-class Gate:
+class RequestMiddleware:
     """Plain ASGI middleware, as this is on the path of every evaluation."""
 
     def __init__(self, app: ASGIApp, access: Access, metrics: Metrics) -> None:

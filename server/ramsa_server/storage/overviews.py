@@ -1,0 +1,84 @@
+"""Queries for sessions as a list shows them."""
+
+from dataclasses import fields
+from typing import Any, NamedTuple
+
+from sqlalchemy import ColumnElement, Connection, func, or_, select, true
+
+from ramsa_server.schema.replies import HistoryEntry, Verdict
+from ramsa_server.storage.database import Now
+from ramsa_server.storage.records import Findings, SessionRecord
+from ramsa_server.storage.tables import evaluations, history, open_pairs, problems, sessions, verifications
+
+
+class Overview(NamedTuple):
+    """A session with the figures that a list shows beside it."""
+
+    record: SessionRecord
+    now: float
+    workers: int
+    leased_pairs: int
+    problem: dict[str, Any]
+    latest: HistoryEntry | None
+    verification_told: int | None
+    verification_planned: int | None
+    verdict: Verdict | None
+    findings: Findings | None
+
+
+_RECORD = [sessions.c[field.name] for field in fields(SessionRecord)]
+_LEASED = (open_pairs.c.session == sessions.c.key) & (open_pairs.c.expires_at > Now())
+_OVERVIEW = select(
+    *_RECORD,
+    Now(),
+    select(func.count(func.coalesce(open_pairs.c.worker, "").distinct())).where(_LEASED).scalar_subquery(),
+    select(func.count(open_pairs.c.serial)).where(_LEASED).scalar_subquery(),
+    select(problems.c.document).where(problems.c.session == sessions.c.key).scalar_subquery(),
+    select(history.c.entry)
+    .where(history.c.session == sessions.c.key)
+    .order_by(history.c.evaluations.desc())
+    .limit(1)
+    .scalar_subquery(),
+    verifications.c.told,
+    verifications.c.planned,
+    verifications.c.verdict,
+    verifications.c.findings,
+).outerjoin_from(
+    sessions,
+    verifications,
+    (verifications.c.session == sessions.c.key) & (verifications.c.run == sessions.c.verification),
+)
+
+
+def _matching(
+    connection: Connection, condition: ColumnElement[bool], offset: int, limit: int
+) -> list[Overview]:
+    query = _OVERVIEW.where(condition).order_by(sessions.c.key.desc()).offset(offset).limit(limit)
+    width = len(_RECORD)
+    return [Overview(SessionRecord(*row[:width]), *row[width:]) for row in connection.execute(query)]
+
+
+def one(connection: Connection, key: int) -> Overview:
+    return _matching(connection, sessions.c.key == key, 0, 1)[0]
+
+
+def page(
+    connection: Connection, offset: int, limit: int, name: str | None, search: str | None
+) -> tuple[list[Overview], int]:
+    """Matching sessions, newest first, and how many there are in all."""
+    condition: ColumnElement[bool] = true()
+    if name is not None:
+        condition &= sessions.c.name == name
+    if search is not None:
+        in_name = func.lower(sessions.c.name).contains(search.lower(), autoescape=True)
+        condition &= or_(in_name, sessions.c.id.startswith(search.lower(), autoescape=True))
+    total = connection.execute(select(func.count()).select_from(sessions).where(condition)).scalar_one()
+    return _matching(connection, condition, offset, limit), total
+
+
+def telling_times(connection: Connection, key: int, after: int) -> list[float]:
+    """When each evaluation past the number `after` was told. Imported ones took no time here."""
+    query = select(evaluations.c.told_at).where(
+        evaluations.c.session == key, evaluations.c.number > after, evaluations.c.purpose != "imported"
+    )
+    return list(connection.scalars(query.order_by(evaluations.c.number)))

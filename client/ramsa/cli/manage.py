@@ -1,15 +1,19 @@
 """The commands that create, inspect and steer sessions."""
 
 import sys
+from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 
 import click
 
 from ramsa.backend import Document
-from ramsa.cli import outlook, terminal
+from ramsa.cli import imports, outlook, terminal
 from ramsa.cli.options import Place, json_option, place_options
 from ramsa.cli.progress import clock
+from ramsa.embedded import source_session
+from ramsa.errors import RamsaError
+from ramsa.files.problem import load_problem
 from ramsa.session import Session
 from ramsa.wording import counted, number, printable, shortened
 
@@ -20,6 +24,8 @@ def print_session(session: Session) -> None:
         terminal.print_json(info | result.to_dict())
         return
     facts = [info["method"], _status(info), f"{_progress(info)} evaluations"]
+    if info.get("imported"):
+        facts.append(f"{info['imported']:,} imported")
     if info["failures"]:
         facts.append(f"{info['failures']:,} failed")
     if info["status"] != "finished":
@@ -58,9 +64,10 @@ def _progress(info: Document) -> str:
 
 @click.command()
 @click.argument("problem", type=click.Path(path_type=Path))
+@imports.import_options
 @place_options
 @json_option
-def create(problem: Path, place: Place) -> None:
+def create(problem: Path, files: tuple[Path, ...], source: str | None, place: Place) -> None:
     """Create a session on a server, and print its id.
 
     \b
@@ -69,7 +76,15 @@ def create(problem: Path, place: Place) -> None:
       ramsa work "$id" -- ./simulate
     """
     with place.client(creating=True) as client:
+        earlier = source_session(client, source, load_problem(problem)) if source else None
         session = client.create(problem)
+        try:
+            # Only the service can complete a problem on a thin client, so the rows are read after it has.
+            imports.add_all(session, imports.read_all(files, earlier, session.problem))
+        except BaseException:
+            with suppress(RamsaError):
+                session.delete()
+            raise
         info = session.info()
         terminal.answer(info, session.id)
         outlook.announce_search(session, info)

@@ -1,5 +1,6 @@
 """The commands that run a simulator: run, work and verify."""
 
+import shlex
 import sys
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
@@ -7,7 +8,7 @@ from pathlib import Path
 import click
 
 from ramsa.backend import Document
-from ramsa.cli import outlook, terminal
+from ramsa.cli import imports, outlook, terminal
 from ramsa.cli.designs import typed_design
 from ramsa.cli.exits import BY_VERDICT, EXIT_CODES, Exit
 from ramsa.cli.manage import print_session
@@ -23,8 +24,8 @@ from ramsa.cli.options import (
 )
 from ramsa.cli.progress import Display
 from ramsa.client import Client
-from ramsa.embedded import checked_problem, start_or_resume, take_over
-from ramsa.errors import NotFound, SessionPaused
+from ramsa.embedded import checked_problem, source_session, start_or_resume, take_over
+from ramsa.errors import AccessDenied, NotFound, SessionPaused
 from ramsa.files.problem import naming_the_file
 from ramsa.result import Result
 from ramsa.session import Session
@@ -33,15 +34,30 @@ from ramsa.worker.signals import gentle_ctrl_c
 from ramsa.worker.threads import Threads
 
 _AGAIN = "run the same command again"
+_record_option = click.option(
+    "--record-command",
+    is_flag=True,
+    help="Keep the simulator's command with the session, for the report. Its readers can then see it.",
+)
 
 
 @click.command(epilog=EXIT_CODES)
 @click.argument("problem", type=click.Path(path_type=Path))
 @workload_options
 @database_option
+@imports.import_options
+@_record_option
 @click.option("--extend", is_flag=True, help="Resume with the file's new budget, keeping every result.")
 @json_option
-def run(problem: Path, workload: Workload, database: str | None, extend: bool) -> None:
+def run(
+    problem: Path,
+    workload: Workload,
+    database: str | None,
+    files: tuple[Path, ...],
+    source: str | None,
+    record_command: bool,
+    extend: bool,
+) -> None:
     """Optimize a problem on this machine, with no server.
 
     Every result is kept in the database. Run the same command again to resume.
@@ -51,14 +67,22 @@ def run(problem: Path, workload: Workload, database: str | None, extend: bool) -
       ramsa run problem.toml -- ./simulate
       ramsa run filter.toml --template case --fill filter.cir --protocol text -- ngspice -b filter.cir
       ramsa run problem.toml --workers 8 --timeout 600 -- ./solver --width {width} --seed {seed}
+      ramsa run looser.toml --from bracket --data tests.csv -- ./simulate
       ramsa run problem.toml --protocol dakota --template case/ -- ./driver.sh
     """
     _require_simulator(workload, "ramsa run problem.toml")
     document = checked_problem(problem)
     place = Place(database=local_database(database))
     with Executable(workload.program, document) as executable, Client.embedded(place.database) as client:
+        earlier = source_session(client, source, document) if source else None
+        batches = imports.read_all(files, earlier, document)
         with naming_the_file(problem):
-            session = start_or_resume(client, document, extend)
+            session = start_or_resume(
+                client, document, extend, [] if batches else None, earlier.id if earlier else None
+            )
+        imports.add_all(session, batches)
+        if record_command:
+            _record(session, workload)
         info = session.info()
         terminal.note(f"{_opening(info)} Results are kept in {client.address}.")
         outlook.announce_search(session, info)
@@ -78,9 +102,12 @@ def run(problem: Path, workload: Workload, database: str | None, extend: bool) -
     default=3.0,
     help="How long to wait for a server that has not yet answered. Later outages are outlasted for a day.",
 )
+@_record_option
 @place_options
 @json_option
-def work(session: str, workload: Workload, name: str | None, wait: float, place: Place) -> None:
+def work(
+    session: str, workload: Workload, name: str | None, wait: float, record_command: bool, place: Place
+) -> None:
     """Work on a server's session until it is finished.
 
     SESSION is an id or a name. Start as many workers as you like, on any machines, at any time.
@@ -96,6 +123,8 @@ def work(session: str, workload: Workload, name: str | None, wait: float, place:
         resume = f"run `{place.command('resume', found)}` and start the workers again"
         with Executable(workload.program, found.problem, [place.token]) as executable:
             try:
+                if record_command:
+                    _record(found, workload)
                 _drive(found, executable, workload, _AGAIN, resume, name)
                 print_session(found)
             except NotFound as error:
@@ -111,6 +140,7 @@ def work(session: str, workload: Workload, name: str | None, wait: float, place:
 @click.option("--x", multiple=True, metavar="NAME=VALUE", help="Verify your own design.")
 @click.option("--restart", is_flag=True, help="Start afresh, even if the verdict is settled.")
 @workload_options
+@_record_option
 @place_options
 @json_option
 def verify(
@@ -120,6 +150,7 @@ def verify(
     x: tuple[str, ...],
     restart: bool,
     workload: Workload,
+    record_command: bool,
     place: Place,
 ) -> None:
     """Test a design on fresh samples, and give a verdict.
@@ -132,6 +163,8 @@ def verify(
       ramsa verify bracket --database ramsa.db --samples 2000 -- ./simulate
       ramsa verify bracket --x width=12 --x grade=8.8 -- ./simulate
     """
+    if record_command:
+        _require_simulator(workload, "ramsa verify SESSION --record-command")
     with place.client(working=bool(workload.program.command)) as client:
         found = client.session(session)
         design = typed_design(x, found.problem)
@@ -147,6 +180,8 @@ def verify(
             with Executable(workload.program, found.problem, [place.token]) as executable:
                 found.verify(samples, confidence, x=design, restart=restart)
                 outlook.announce_verification(found)
+                if record_command:
+                    _record(found, workload)
                 if place.database:
                     take_over(found)
                 again = _AGAIN
@@ -161,6 +196,13 @@ def verify(
 def _require_simulator(workload: Workload, example: str) -> None:
     if not workload.program.command:
         raise click.UsageError(f"Name the simulator after --, as in: {example} -- ./simulate")
+
+
+def _record(session: Session, workload: Workload) -> None:
+    try:
+        session.update(command=shlex.join(workload.program.command))
+    except AccessDenied:
+        terminal.note("The command is not recorded: that takes the server's own token.", "yellow")
 
 
 def _drive(

@@ -43,8 +43,8 @@ def _objective(overview: Overview) -> ObjectiveSummary | None:
     estimate = figure["estimate"] if figure else None
     if overview.findings:
         loss = overview.findings["estimates"][0][0]
-        is_known = loss is not None and math.isfinite(loss)
-        estimate = (-loss if objective["goal"] == "maximize" else loss) if is_known else None
+        sign = -1 if objective["goal"] == "maximize" else 1
+        estimate = sign * loss if loss is not None and math.isfinite(loss) else None
     return {"name": objective["name"], "estimate": estimate, "unit": objective.get("unit")}
 
 

@@ -63,11 +63,11 @@ def finish(series: Sequence[Series], options: argparse.Namespace) -> dict[tuple[
     Missing runs are made seed by seed, so that a table that runs out of time is evenly filled.
     """
     records = _kept(options.keep) if options.keep else {}
+    jobs = {(item.solver, item.case, seed): (item, seed) for item in series for seed in item.seeds}
     missing = [
         (item, seed)
-        for item in series
-        for seed in item.seeds
-        if (item.solver, item.case, seed) not in records and item.solver in (options.solver or [item.solver])
+        for key, (item, seed) in jobs.items()
+        if key not in records and item.solver in (options.solver or [item.solver])
     ]
     missing.sort(key=lambda job: job[1] - job[0].seeds.start)
     attempt = partial(_attempt, time.time() + 60 * options.minutes, options.keep)

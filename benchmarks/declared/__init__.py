@@ -1,0 +1,1 @@
+"""How good and how safe the designs are when a problem declares its random inputs."""

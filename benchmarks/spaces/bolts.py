@@ -23,7 +23,7 @@ _VARIANCE = math.log1p((_LOAD["sd"] / _LOAD["mean"]) ** 2)
 DESIGN_LOAD = _LOAD["mean"] * math.exp(math.sqrt(_VARIANCE) * ndtri(0.99) - _VARIANCE / 2)
 
 # The peers' coordinates: the count, the diameter's place in its list, the thickness and the grade's place.
-_LOWER, _UPPER, _START = np.array([(2, 0, 4, 0), (12, 5, 20, 2), (7, 3, 12, 0)])
+_LOWER, _UPPER, _START = np.array([(2, 0, 4, 0), (12, 5, 20, 2), (7, 3, 12, 1)])  # our start too
 
 
 def judge(x) -> Record:

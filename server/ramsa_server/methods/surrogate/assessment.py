@@ -187,15 +187,15 @@ class Assessor:
             )
             regions = tails.find_regions(response, self.coordinates.normals, index)
         elif not everything and regions.ceiling < 0:
-            stand_in = StandIn(response, regions.points[:1], regions.quantile, 0.0, is_quantile=True)
+            stand_in = StandIn(response, regions.points[:1], 1, regions.quantile, 0.0, is_quantile=True)
             return Item(column, stand_in, index, float(regions.slopes[0]) + 1e-100, None)
 
         def item(sample: Sample) -> tuple[Item, float]:
             lowest = 0.0 if self.is_goal(column) else index
             at = float(np.clip(sample.index_of(0.0), lowest, index + _MEMBER_REACH)) if in_union else index
             weights, error = sample.near(at), sample.quantile_error(at)
-            anchors, witnesses = (sample.pick(weights, count) for count in (_ANCHORS, _WITNESSES))
-            stand_in = StandIn(response, anchors, sample.quantile(at), error, True, witnesses)
+            draws = np.concatenate([sample.pick(weights, count) for count in (_ANCHORS, _WITNESSES)])
+            stand_in = StandIn(response, draws, _ANCHORS, sample.quantile(at), error, is_quantile=True)
             return Item(column, stand_in, at, sample.slope(at), sample), error
 
         pilot = tails.sample_tail(response, regions, FEWEST_DRAWS)
@@ -220,8 +220,8 @@ class Assessor:
             excess = (losses - threshold) * (weights / sample.weights) / (1 - risk.level)
             mean, error = float(sample.weights @ excess), sample.error(excess)
             spread = float(np.sqrt(max(sample.weights @ excess**2 - mean**2, 0.0)))
-            anchors, witnesses = (sample.pick(weights, count) for count in (_ANCHORS, 2 * _WITNESSES))
-            stand_in = StandIn(response, anchors, threshold + mean, error, False, witnesses)
+            draws = np.concatenate([sample.pick(weights, count) for count in (_ANCHORS, 2 * _WITNESSES)])
+            stand_in = StandIn(response, draws, _ANCHORS, threshold + mean, error, is_quantile=False)
             return Item(column, stand_in, index, spread + 1e-100, sample), error / stand_in.unit
 
         first, error = item(FEWEST_DRAWS, None)
@@ -255,10 +255,12 @@ class Assessor:
 
 def _draws(item: Item, sampling_error: float, most: int) -> int:
     """How many draws would leave the sampling error well under the model's own, or 0 if the first do."""
+    if most <= FEWEST_DRAWS:
+        return 0
     stand_in = item.stand_in
     model_variance = stand_in.error(stand_in.response.x) ** 2 - sampling_error**2
     wanted = 4 * sampling_error**2 / max(model_variance, 1e-8 * stand_in.response.emulator.spread**2)
-    if wanted <= 1 or most <= FEWEST_DRAWS:
+    if wanted <= 1:
         return 0
     return min(FEWEST_DRAWS * 2 ** int(np.ceil(np.log2(min(wanted, most)))), most)
 

@@ -10,7 +10,7 @@ from typing import Self
 
 import numpy as np
 
-from ramsa_server.methods.inputs import InputModel
+from ramsa_server.methods.inputs import InputModel, Scatter
 from ramsa_server.methods.interface import Array, Task
 from ramsa_server.methods.space.rules import Mask
 
@@ -25,6 +25,11 @@ class Coordinates:
         self.numeric = ~space.categorical
         self._scattered = inputs.variables >= 0
         self._indicators = space.categorical[space.owners] & (np.diff(space.owners, prepend=-1) == 0)
+        relative = np.zeros(len(self.numeric), dtype=bool)
+        for variable, item in zip(inputs.variables, inputs.marginals, strict=True):
+            if variable >= 0 and isinstance(item, Scatter):
+                relative[variable] = item.relative
+        self._relative = relative[self.numeric]
         self.normals = inputs.dimension + 1
         """Those behind the declared inputs, and then one for any noise of the simulator's own."""
 
@@ -52,6 +57,11 @@ class Coordinates:
         if self._indicators.any():
             columns.append(np.broadcast_to(self.indicators(x), (count, self._indicators.sum())))
         return np.concatenate(columns, axis=1)
+
+    def rates(self, points: Array, nominal: Array) -> Array:
+        """How fast the numeric variables as built follow their `nominal` values, at fixed normals."""
+        built = points[:, : len(nominal)]
+        return np.divide(built, nominal, out=np.ones(built.shape), where=self._relative & (nominal != 0))
 
     def indicators(self, x: Array) -> Array:
         return self._space.features(x)[..., self._indicators]

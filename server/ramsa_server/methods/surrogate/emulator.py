@@ -17,7 +17,7 @@ _LENGTH_SPREAD = 1.5  # of the normal prior on a length's logarithm
 _NUGGETS = (1e-11, 100.0)
 _NUGGET_COST = 0.1  # of deviance for each factor of e, so that a few data are not all put down to noise
 _FIRST_NUGGETS = (1e-7, 0.01)  # the likelihood is flat in a small nugget, so a large one is tried as well
-_ITERATIONS = 20
+_ITERATIONS = 12  # each search goes on from where the last one stopped
 _EXACT = 1e-6  # a residual this small against the values' spread leaves nothing to tune
 _NEAR_SHARE = 0.4  # of the evaluations, whose held-out errors check the error bars
 _PRIOR_CHECKS = 4.0  # the weight, in evaluations, of the belief that the error bars are right
@@ -31,7 +31,7 @@ class Tuning:
     lengths: tuple[float, ...]
     nugget: float
     remote_nugget: float  # for the furthest evaluation; it lets a model forget what it cannot fit
-    was_constant: bool = False  # the output had never changed, so this is no more than a guess
+    evaluations: int = 0  # that were known when it was chosen; 0 if the output had never changed
     is_yes_or_no: bool = False  # a classifier does better
 
 
@@ -114,7 +114,7 @@ def tune(data: Data, losses: Array, has_limit: bool, last: Tuning | None) -> Tun
     usual = (data.usual_length,) * data.points.shape[1]
     afresh = [Tuning(last.chart if last else 0, usual, nugget, nugget) for nugget in _FIRST_NUGGETS]
     if np.ptp(losses) == 0:
-        return replace(afresh[0], was_constant=True)
+        return afresh[0]
 
     def tried(tuning: Tuning) -> tuple[float, Tuning, Array]:
         kriging = data.kriging(tuning)
@@ -145,7 +145,7 @@ def tune(data: Data, losses: Array, has_limit: bool, last: Tuning | None) -> Tun
 
     start = min(map(_packed, dict.fromkeys([tuning, *afresh])), key=lambda packed: cost(packed)[0])
     bounds = np.log([_LENGTHS] * len(usual) + [_NUGGETS] * 2)
-    options = {"maxiter": _ITERATIONS, "maxfun": 2 * _ITERATIONS, "ftol": 1e-4, "gtol": 0.1}
+    options = {"maxiter": _ITERATIONS, "maxfun": _ITERATIONS + 5, "ftol": 1e-4, "gtol": 0.5}
     return _unpacked(
         tuning.chart, minimize(cost, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options).x
     )

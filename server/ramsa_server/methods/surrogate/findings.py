@@ -5,7 +5,7 @@ from dataclasses import astuple, replace
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from ramsa_server.methods.interface import Estimate
+from ramsa_server.methods.interface import Array, Estimate
 from ramsa_server.methods.space.rules import Mask
 from ramsa_server.methods.surrogate import tails
 from ramsa_server.methods.surrogate.assessment import Assessment, Assessor, Item
@@ -19,8 +19,10 @@ _BINDING = 1e-3  # of the objective's change over a step, for a step's change in
 _IMPORTANCE_DRAWS = 32
 
 
-def describe(assessor: Assessor, assessment: Assessment, plan: Plan, unmet: Mask) -> tuple[Finding, ...]:
-    """`plan` led to the assessed design. `unmet` has an entry for each item and then each union."""
+def describe(
+    assessor: Assessor, assessment: Assessment, x: Array, plan: Plan, unmet: Mask
+) -> tuple[Finding, ...]:
+    """`plan` led to `x`, which is near the assessed design. `unmet` is for each item, then each union."""
     task, items = assessor.task, assessment.items
     columns = np.array([item.column for item in plan.assessment.items])
     sizes = np.array([_size(assessor, item) for item in plan.assessment.items])
@@ -32,14 +34,14 @@ def describe(assessor: Assessor, assessment: Assessment, plan: Plan, unmet: Mask
             continue
         own = columns == column
         finding = _finding(
-            assessor, max((items[row] for row in rows), key=lambda item: _badness(assessor, item))
+            assessor, max((items[row] for row in rows), key=lambda item: _badness(assessor, item, x)), x
         )
         binding = (plan.stakes * sizes)[own].sum() > _BINDING * plan.objective_scale
         price = _price(assessor, column, float(plan.prices[own].sum())) if not plan.violation else None
         findings.append(replace(finding, binding=bool(binding), unmet=bool(unmet[rows].any()), price=price))
 
-    values = np.array([item.stand_in.value for item in items])
-    errors = np.array([item.stand_in.error(assessment.x) for item in items])
+    values = np.array([item.stand_in.at(x) for item in items])
+    errors = np.array([item.stand_in.error(x) for item in items])
     for number in range(len(task.groups)):
         unions = {
             row: union for row, union in enumerate(assessment.unions, len(items)) if union.group == number
@@ -61,20 +63,21 @@ def _size(assessor: Assessor, item: Item) -> float:
     return float(np.linalg.norm(item.stand_in.gradient * widths))
 
 
-def _badness(assessor: Assessor, item: Item) -> float:
-    return (
-        -item.reliability(0.0) if assessor.risks[item.column].kind == "probability" else item.stand_in.value
-    )
+def _badness(assessor: Assessor, item: Item, x: Array) -> float:
+    value = item.stand_in.at(x)
+    is_chance = assessor.risks[item.column].kind == "probability"
+    return -item.reliability(value - item.stand_in.value) if is_chance else value
 
 
-def _finding(assessor: Assessor, item: Item) -> Finding:
+def _finding(assessor: Assessor, item: Item, x: Array) -> Finding:
     stand_in, risk = item.stand_in, assessor.task.risks[item.column]
-    emulator, error = stand_in.response.emulator, stand_in.error(stand_in.response.x)
+    emulator, error = stand_in.response.emulator, stand_in.error(x)
     if risk.kind != "probability":
-        values = [stand_in.evaluate(stand_in.shift(stand_in.response.x), score)[0] for score in _SCORES]
+        values = [stand_in.at(x, score) for score in _SCORES]
         spread = item.sample.slope(item.sample.index) if item.sample else 0.0
         return Finding(Estimate(*values), roughness=_roughness(emulator, spread))
-    estimate = Estimate(*(float(ndtr(item.reliability(-score * error))) for score in _SCORES))
+    change = stand_in.at(x) - stand_in.value
+    estimate = Estimate(*(float(ndtr(item.reliability(change - score * error))) for score in _SCORES))
     index = float(ndtri(risk.level))
     if item.sample is None:
         quantile, edge = stand_in.value + item.slope * (index - item.index), stand_in.anchors
@@ -87,7 +90,7 @@ def _finding(assessor: Assessor, item: Item) -> Finding:
     has_spread = item.slope > max(error, 1e-6 * emulator.spread) and shares.any()
     return Finding(
         estimate,
-        quantile=None if emulator.is_classifier else float(emulator.losses(np.array(quantile))[0]),
+        quantile=None if emulator.is_classifier else float(emulator.losses(np.array(quantile + change))[0]),
         importances=tuple(shares.tolist()) if has_spread else None,
         roughness=_roughness(emulator, item.slope),
     )

@@ -12,7 +12,6 @@ from ramsa_server.methods.surrogate.gaussian_process import Predictor
 from ramsa_server.methods.surrogate.warping import Warp
 
 _VERSION = 1
-_BLOCK = 512  # rows, whose correlations with the data then stay in the processor's cache
 
 
 def freeze(
@@ -28,7 +27,7 @@ def freeze(
         )
         if not in_detail:
             at = emulator.chart(nominal[None])
-            slopes = mean.gradients(at)[0]
+            slopes = mean.with_gradients(at)[1][0]
             weights, coefficients = np.empty(0), np.append(mean(at) - at @ slopes, slopes)
         models.append(
             {
@@ -53,9 +52,5 @@ def predict(document: Document, points: Array) -> Array:
         mean = Predictor(
             chart(known) / lengths, lengths, np.array(model["weights"]), np.array(model["coefficients"])
         )
-        inputs = chart(points)
-        values = np.concatenate(
-            [mean(inputs[first : first + _BLOCK]) for first in range(0, len(inputs), _BLOCK)]
-        )
-        losses[:, column] = Warp(**model["warp"]).inverse(values + model["zero"])[0]
+        losses[:, column] = Warp(**model["warp"]).inverse(mean(chart(points)) + model["zero"])[0]
     return losses

@@ -14,34 +14,26 @@ from ramsa_server.methods.interface import Array
 VAGUE_TREND = 1e9
 """A prior variance for the trend that says nothing, yet copes with an input that never varied."""
 
+_BLOCK = 512  # rows, whose correlations with the data then stay in the processor's cache
 _LEAST_VARIANCE = 1e-14  # below this, a posterior variance is rounding error
 
 
-def _distances(first: Array, second: Array) -> Array:
-    """The distance between each two rows, times the root of 5."""
-    squares = first @ (-10 * second.T)
-    squares += 5 * np.einsum("ij,ij->i", first, first)[:, None]
-    squares += 5 * np.einsum("ij,ij->i", second, second)
-    return np.sqrt(np.abs(squares, out=squares), out=squares)
+def correlate(first: Array, second: Array) -> Array:
+    """The correlation of each two rows, which are in units of the lengths: 1 / (1 + distance^2 / 2).
+
+    This is the rational quadratic with a shape of 1. It needs no exponential, which would take most of the
+    method's time.
+    """
+    denominators = first @ second.T
+    np.subtract(0.5 * np.einsum("ij,ij->i", second, second), denominators, out=denominators)
+    denominators += (1 + 0.5 * np.einsum("ij,ij->i", first, first))[:, None]
+    return np.asarray(np.reciprocal(denominators, out=denominators))
 
 
-def matern(first: Array, second: Array) -> Array:
-    """The Matérn 5/2 correlation of each two rows, which are in units of the lengths."""
-    distances = _distances(first, second)
-    correlations = distances / 3
-    correlations += 1
-    correlations *= distances
-    correlations += 1
-    correlations *= np.exp(np.negative(distances, out=distances), out=distances)
-    return correlations
-
-
-def _matern_with_slopes(first: Array, second: Array) -> tuple[Array, Array]:
+def _with_slopes(first: Array, second: Array) -> tuple[Array, Array]:
     """The correlations, and the factors that turn `first - second` into their gradients by `first`."""
-    distances = _distances(first, second)
-    decay = np.exp(-distances)
-    near = (1 + distances) * decay
-    return near + distances * distances * decay / 3, near * (-5 / 3)
+    correlations = correlate(first, second)
+    return correlations, -correlations * correlations
 
 
 def _inverse_root(matrix: Array) -> Array:
@@ -65,7 +57,7 @@ class Kriging:
     def __init__(self, inputs: Array, lengths: Array, nuggets: Array, trend: float = VAGUE_TREND) -> None:
         self.inputs, self.lengths, self.nuggets = inputs, lengths, nuggets
         self.scaled = inputs / lengths
-        covariance, self._slopes = _matern_with_slopes(self.scaled, self.scaled)
+        covariance, self._slopes = _with_slopes(self.scaled, self.scaled)
         covariance.flat[:: len(inputs) + 1] = 1 + nuggets
         self.whitener = _inverse_root(covariance)
         self.terms = self.whitener @ _trend_terms(inputs)
@@ -129,16 +121,21 @@ class Predictor:
 
     def __call__(self, inputs: Array) -> Array:
         trend = inputs @ self.coefficients[1:] + self.coefficients[0]
-        if not len(self.weights):
-            return np.asarray(trend)
-        return np.asarray(trend + matern(inputs / self.lengths, self.scaled) @ self.weights)
-
-    def gradients(self, inputs: Array) -> Array:
         scaled = inputs / self.lengths
-        return self.gradients_from(scaled, _matern_with_slopes(scaled, self.scaled)[1])
+        for first in range(0, len(inputs) if len(self.weights) else 0, _BLOCK):
+            rows = slice(first, first + _BLOCK)
+            trend[rows] += correlate(scaled[rows], self.scaled) @ self.weights
+        return np.asarray(trend)
 
-    def gradients_from(self, scaled: Array, slopes: Array) -> Array:
-        return _gathered(slopes * self.weights, scaled, self.scaled) / self.lengths + self.coefficients[1:]
+    def with_gradients(self, inputs: Array) -> tuple[Array, Array]:
+        scaled = inputs / self.lengths
+        return self.given(inputs, scaled, *_with_slopes(scaled, self.scaled))
+
+    def given(self, inputs: Array, scaled: Array, correlations: Array, slopes: Array) -> tuple[Array, Array]:
+        """The means and their gradients, from the correlations with the data."""
+        means = correlations @ self.weights + inputs @ self.coefficients[1:] + self.coefficients[0]
+        pulls = _gathered(slopes * self.weights, scaled, self.scaled)
+        return means, pulls / self.lengths + self.coefficients[1:]
 
 
 def _gathered(pulls: Array, first: Array, second: Array) -> Array:
@@ -181,7 +178,7 @@ class GaussianProcess:
 
     def _parts(self, inputs: Array) -> tuple[Array, Array]:
         return self._whitened(
-            matern(inputs / self.kriging.lengths, self.kriging.scaled), _trend_terms(inputs)
+            correlate(inputs / self.kriging.lengths, self.kriging.scaled), _trend_terms(inputs)
         )
 
     def deviations(self, inputs: Array) -> Array:
@@ -194,7 +191,7 @@ class GaussianProcess:
         explained, added = self._parts(inputs)
         scaled = inputs / self.kriging.lengths
         return np.asarray(
-            self.variance * (matern(scaled, scaled) - explained @ explained.T + added @ added.T)
+            self.variance * (correlate(scaled, scaled) - explained @ explained.T + added @ added.T)
         )
 
     def average(self, inputs: Array, shares: Array) -> Average:
@@ -202,7 +199,7 @@ class GaussianProcess:
         kriging, count = self.kriging, len(self.kriging.inputs)
         scaled, terms = inputs / kriging.lengths, _trend_terms(inputs)
         others = np.concatenate([kriging.scaled, scaled])
-        correlations, slopes = _matern_with_slopes(scaled, others)
+        correlations, slopes = _with_slopes(scaled, others)
         averaged = shares @ correlations
         explained, added = self._whitened(averaged[:count], shares @ terms)
         share = averaged[count:] @ shares - explained @ explained + added @ added
@@ -210,8 +207,7 @@ class GaussianProcess:
         by_correlation = np.concatenate([-(explained + kriging.terms @ by_term) @ kriging.whitener, shares])
         gradients = _gathered(slopes * by_correlation, scaled, others) / kriging.lengths + by_term[1:]
         return Average(
-            correlations[:, :count] @ self.mean.weights + terms @ self.mean.coefficients,
-            self.mean.gradients_from(scaled, slopes[:, :count]),
+            *self.mean.given(inputs, scaled, correlations[:, :count], slopes[:, :count]),
             self.variance * (max(float(share), 0.0) + _LEAST_VARIANCE),
             (2 * self.variance) * shares[:, None] * gradients,
         )

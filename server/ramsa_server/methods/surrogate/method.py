@@ -35,8 +35,6 @@ _HANDOVER_BUDGET = (
 _HANDOVER_EVIDENCE = 5  # times the first design, before an output is held to be rough
 _FAR_OFF = 0.01  # of the failures allowed; a limit with fewer needs no detail in a verification's model
 _WINDOW = 2000  # evaluations, among which a fit chooses its points
-_GROWTH = 0.1  # of the evaluations, between fits
-_SMALLEST_BATCH, _LONGEST_QUEUE = 4, 32  # points
 _FIRST_SPREAD = 1.5  # of the first points' normals, so that they reach into the tails
 _REPEAT_SPREAD, _REPEAT_DISTANCE = (
     0.35,
@@ -125,11 +123,8 @@ class Surrogate:
         if handover := state.handover:
             handed = self._fallback(handover).refit(handover.state, recent, evaluations)
             return replace(state, handover=replace(handover, state=handed))
-        batch = max(_SMALLEST_BATCH, 2 * int(_GROWTH * evaluations / 2))
-        state = self._search.advance(state, recent, evaluations, min(batch, _LONGEST_QUEUE))
-        state = replace(
-            state, fitted_at=evaluations, imported=self._task.imported, due_at=evaluations + batch
-        )
+        state = self._search.advance(state, recent, evaluations)
+        state = replace(state, fitted_at=evaluations, imported=self._task.imported)
         return self._handed_over(state) if self._premise_fails(state) else state
 
     def _premise_fails(self, state: State) -> bool:

@@ -61,19 +61,22 @@ def _spread_out(points: Array, first: int) -> list[int]:
 
 
 def model_output(
-    task: Task, column: int, evidence: Evidence, tuning: Tuning | None, retune: bool
+    task: Task, column: int, evidence: Evidence, tuning: Tuning | None, known: int | None
 ) -> tuple[Emulator, Tuning]:
-    """A regression, unless all that can be learnt of a probability is whether its limit was kept."""
+    """A regression, unless all that can be learnt of a probability is whether its limit was kept.
+
+    If the number of evaluations `known` is given, the model is tuned again.
+    """
     data, losses = evidence.ran, evidence.outputs[~evidence.crashed, column]
     is_chance, failed = task.risks[column].kind == "probability", losses > 0
     can_classify = is_chance and failed.any() and not failed.all()
-    if tuning is None or retune or (not tuning.is_yes_or_no and tuning.was_constant and np.ptp(losses) > 0):
-        tuning = tune(data, losses, is_chance, tuning)
-    elif not (tuning.is_yes_or_no and can_classify):
-        return fit(data, losses, is_chance, tuning), tuning
-    else:
-        return classify(data, failed).emulator, tuning
+    if tuning is not None and known is None:
+        is_classified = tuning.is_yes_or_no and can_classify
+        return classify(data, failed).emulator if is_classified else fit(
+            data, losses, is_chance, tuning
+        ), tuning
 
+    tuning = replace(tune(data, losses, is_chance, tuning), evaluations=(known or 0) * bool(np.ptp(losses)))
     emulator = fit(data, losses, is_chance, tuning)
     if not can_classify:
         return emulator, tuning

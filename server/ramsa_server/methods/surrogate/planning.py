@@ -11,6 +11,7 @@ from ramsa_server.methods.space.rules import Mask
 from ramsa_server.methods.surrogate.assessment import Assessment, Assessor
 
 _STEP = 0.2  # the distance that the solver sees as 1
+_BENDING = 0.15  # how far a risk may leave its tangent in a step, as a share of its change over one
 _FINALISTS = 3  # discrete designs for which the continuous variables are optimized again
 
 
@@ -59,7 +60,9 @@ class Planner:
         )
         self._gradients = np.array([item.stand_in.gradient for item in items])
         self._values = np.array([item.stand_in.value for item in items]) + self._margins * self._errors
-        self._far = np.zeros(len(items), dtype=bool)
+        self._always = goals.copy()
+        for union in assessment.unions:
+            self._always[union.members] |= [items[member].sample is not None for member in union.members]
 
         union_goals = [goals[union.members[0]] for union in assessment.unions]
         self._used = np.append(~(goals & is_chance), np.ones(len(union_goals), dtype=bool))
@@ -95,9 +98,9 @@ class Planner:
         """The scaled rows, and their gradients by steps."""
         if self._last is None or self._last[0] != x.tobytes():
             items = self._assessment.items
-            values, gradients = self._values.copy(), self._gradients * ~self._far[:, None]
             shift = items[0].stand_in.shift(x)
-            for index in np.flatnonzero(~self._far):
+            values, gradients = self._values + self._gradients @ shift, self._gradients.copy()
+            for index in np.flatnonzero(self._may_bind(x, values)):
                 values[index], gradients[index] = items[index].stand_in.evaluate(shift, self._margins[index])
             rows, self._chain = self._rows(values)
             by_step = np.zeros((len(rows), len(x)))
@@ -105,35 +108,45 @@ class Planner:
             self._last = x.tobytes(), self._scaled(rows), by_step * (self._widths * self._space.rates(x))
         return self._last[1:]
 
-    def standing(self) -> tuple[float, float]:
-        """The rank of the assessed design itself."""
-        return self._rank(self._scaled(self._rows(self._values)[0]))
+    def _may_bind(self, x: Array, tangents: Array) -> Mask:
+        """For an item that is well inside its limit, its tangent is enough."""
+        steps = float(np.abs((x - self._assessment.x) / self._widths).max())
+        return np.asarray(
+            self._always | (tangents + (0.01 + _BENDING * steps) * (1 + steps) * self._sizes > 0)
+        )
 
-    def unmet(self) -> Mask:
-        """For each item and then each union, whether the assessed design lacks its margin."""
+    def standing(self, x: Array) -> tuple[float, float]:
+        """The rank of a design near the assessed one."""
+        return self._rank(self.evaluate(x)[0])
+
+    def unmet(self, x: Array) -> Mask:
+        """For each item and then each union, whether that design lacks its margin."""
         unmet = np.zeros(len(self._used), dtype=bool)
-        unmet[self._used] = ~self._objectives & (self._scaled(self._rows(self._values)[0]) > 2 * TOLERANCE)
+        unmet[self._used] = ~self._objectives & (self.evaluate(x)[0] > 2 * TOLERANCE)
         return unmet
 
     def _rank(self, rows: Array) -> tuple[float, float]:
         violation = _STEP * np.maximum(rows[~self._objectives] - 2 * TOLERANCE, 0).sum()
         return float(violation), float((self._origins + self._scales * rows)[self._objectives].max())
 
-    def solve(self, low: Array, high: Array, rng: np.random.Generator) -> Plan:
-        """The box is stretched to take in the assessed design, whose categories are kept."""
+    def solve(
+        self,
+        low: Array,
+        high: Array,
+        rng: np.random.Generator,
+        to_beat: tuple[float, float] = (np.inf, np.inf),
+    ) -> Plan:
+        """The box is stretched to take in the assessed design, whose categories are kept.
+
+        A plan that cannot beat the rank `to_beat` is left with its discrete variables between their values.
+        """
         space, origin = self._space, self._assessment.x
         low = np.where(space.categorical, origin, np.minimum(low, origin))
         high = np.where(space.categorical, origin, np.maximum(high, origin))
-        steps = np.linalg.norm(np.maximum(high - origin, origin - low) / self._widths)
-        unsampled = np.array([item.sample is None for item in self._assessment.items])
-        self._far, self._last = unsampled & (self._values + 1.5 * steps * self._sizes < 0), None
-
         x, rank, prices = relaxed = self._solve(origin, low, high)
-        if space.ordered.any():
-            starts = [origin, *self._roundings(x, low, high, rng)]
-            held = [
-                self._solve(at, *(np.where(space.ordered, at, end) for end in (low, high))) for at in starts
-            ]
+        if space.ordered.any() and rank < to_beat:
+            starts = {at[space.ordered].tobytes(): at for at in [*self._roundings(x, low, high, rng), origin]}
+            held = [self._solve(at, *np.where(space.ordered, at, [low, high])) for at in starts.values()]
             x, rank, prices = min(held, key=lambda solved: solved[1])
         scale = float(self._scales[self._objectives][0])
         return Plan(self._assessment, x, rank[1], rank[0], prices, self._stakes(x, prices, relaxed[2]), scale)
@@ -156,7 +169,7 @@ class Planner:
     def _stakes(self, x: Array, prices: Array, relaxed_prices: Array) -> Array:
         """A limit that may bind, for all the model knows, is worth learning about too."""
         items = self._assessment.items
-        values = np.array([item.stand_in.evaluate(item.stand_in.shift(x), 0.0)[0] for item in items])
+        values = np.array([item.stand_in.at(x) for item in items])
         errors = np.array([item.stand_in.error(x) * item.stand_in.unit for item in items])
         scores = np.clip((values + self._shifts) / errors, -30, 0)
         possible = (
@@ -167,8 +180,8 @@ class Planner:
     def screen(self, designs: Array) -> Array:
         """Rough scaled rows for each of many designs."""
         values = np.tile(self._values, (len(designs), 1))
-        for index in np.flatnonzero(~self._far):
-            values[:, index] = self._assessment.items[index].stand_in.screen(designs, self._margins[index])
+        for index, item in enumerate(self._assessment.items):
+            values[:, index] = item.stand_in.screen(designs, self._margins[index])
         unions = [union.shortfall(values)[0] for union in self._assessment.unions]
         return self._scaled(np.column_stack([(values + self._shifts) / self._units, *unions])[:, self._used])
 

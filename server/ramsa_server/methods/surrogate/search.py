@@ -25,20 +25,27 @@ _HOPEFUL = Attitude(objective=-1.0, limits=-1.0)
 
 FIRST_REACH, _LONGEST_REACH = 0.2, 1.5
 _RIVAL_REACH = 0.5
-_SAME = 0.01  # the distance within which one assessment serves for two designs
-_RETUNING_GROWTH = 1.25
+_NEAR, _SAME = 0.04, 0.01  # distances within which an assessment serves on the way, and at the end
+_RETUNING_GROWTH = 1.2  # of the evaluations; its cube for a limit that does not bind
 _CRASH_SHARE = (
     0.2  # of the failures that the strictest limit allows, since verification counts a crash as one
 )
 _LAST_EXPLORATION = 0.85  # of the budget; the rest goes to the answer alone
 _SETTLED = 0.005  # of the objective: the most that the challenger of a settled search may promise
 _IMPORT_ROUNDS = 5
+_GROWTH, _SETTLED_GROWTH = 0.15, 0.4  # of the evaluations, between fits
+_SMALLEST_BATCH, _LONGEST_QUEUE = 4, 48  # points
+
+
+def _batch(evaluations: int, settled: bool) -> int:
+    return max(_SMALLEST_BATCH, 2 * round((_SETTLED_GROWTH if settled else _GROWTH) * evaluations / 2))
 
 
 @dataclass(frozen=True)
 class Answer:
     plan: Plan
-    assessment: Assessment  # at the plan's design
+    x: Array  # the plan's design, made an allowed one
+    assessment: Assessment  # at that design, or very near
     rank: tuple[float, float]
 
 
@@ -51,13 +58,18 @@ class Search:
     def gather(self, recent: Observations, x: Array) -> Evidence:
         return gather(recent, x, self.coordinates, self.ruler)
 
-    def models(self, state: State, evidence: Evidence, retune: bool = False) -> tuple[list[Emulator], State]:
-        """One for each risk, and then one for the crashes if they have a pattern."""
-        tunings = state.tunings or (None,) * len(self._task.risks)
-        fits = [
-            model_output(self._task, column, evidence, tuning, retune)
-            for column, tuning in enumerate(tunings)
-        ]
+    def models(self, state: State, evidence: Evidence, known: int = 0) -> tuple[list[Emulator], State]:
+        """One for each risk, and then one for the crashes if they have a pattern.
+
+        A model is tuned again if the number of evaluations `known` has grown enough since it last was.
+        """
+        fits = []
+        for column in range(len(self._task.risks)):
+            tuning = state.tunings[column] if state.tunings else None
+            matters = not state.findings or state.findings[column].binding
+            growth = _RETUNING_GROWTH if matters else _RETUNING_GROWTH**3
+            is_due = tuning is None or known > growth * tuning.evaluations
+            fits.append(model_output(self._task, column, evidence, tuning, known if is_due else None))
         emulators, crashes = [emulator for emulator, _ in fits], model_crashes(evidence)
         state = replace(state, tunings=tuple(tuning for _, tuning in fits), crashing=crashes is not None)
         return emulators + ([crashes] if crashes else []), state
@@ -69,11 +81,10 @@ class Search:
             self._task, self.coordinates, emulators, [*risks, crashes][: len(emulators)], verified
         )
 
-    def advance(self, state: State, recent: Observations, evaluations: int, batch: int) -> State:
-        """`batch` is how many points to choose."""
+    def advance(self, state: State, recent: Observations, evaluations: int) -> State:
         if self._task.imported > state.imported:
             state = self._adopt(state, recent)
-        return self._round(state, recent, evaluations, batch)
+        return self._round(state, recent, evaluations)
 
     def _aims(self, state: State) -> list[Risk]:
         """A design just at its level cannot be verified, so aim at one that the samples should confirm."""
@@ -102,18 +113,17 @@ class Search:
             start = self._task.space.nearest(ran.x[row])
             state = replace(state, design=start, challenger=start)
         for _ in range(_IMPORT_ROUNDS):
-            state, last = self._round(replace(state, tuned_at=0), recent, 0, 0), state
+            state, last = self._round(replace(state, tunings=()), recent, 0), state
             if self.ruler.distances(state.design, last.design) < FIRST_REACH / 4:
                 break
         return state
 
-    def _round(self, state: State, recent: Observations, evaluations: int, batch: int) -> State:
+    def _round(self, state: State, recent: Observations, evaluations: int) -> State:
         task, evidence = self._task, self.gather(recent, state.design)
         if len(evidence.designs) < self.fewest_points or self._is_stuck(evidence):
-            return self._grope(state, evidence)
+            return replace(self._grope(state, evidence), due_at=evaluations + _batch(evaluations, False))
         known, is_last = evaluations + task.imported, evaluations >= task.budget
-        retune = is_last or known >= _RETUNING_GROWTH * state.tuned_at
-        emulators, state = self.models(state, evidence, retune)
+        emulators, state = self.models(state, evidence, known)
         assessor = self.assessor(emulators, self._aims(state), verified=True)
         rng = np.random.default_rng(zlib.crc32(evidence.tried.points.tobytes()))
 
@@ -125,38 +135,57 @@ class Search:
             return self.ruler.box(task.space.snap(np.clip(nearest, 0, 1)), state.reach)
 
         views = [assessor.assess(state.design, state.worst, FEWEST_DRAWS)]
-        if self.ruler.distances(state.challenger, state.design) > FIRST_REACH / 2:
+        if self.ruler.distances(state.challenger, state.design) > 1.25 * state.reach:
             views.append(assessor.assess(state.challenger, views[0].worst, FEWEST_DRAWS))
         plans = [Planner(assessor, view, CAUTIOUS).solve(*box(view.x), rng) for view in views]
         best = min(plans, key=lambda plan: plan.rank)
         answer = self.converge(
             assessor, best, box(best.assessment.x), rng, MOST_DRAWS if is_last else FEWEST_DRAWS
         )
-        design = answer.assessment.x
+        design = answer.x
 
         views[0] = answer.assessment
-        hopes = [Planner(assessor, view, _HOPEFUL).solve(*box(view.x), rng) for view in views]
+        boxes = [box(view.x) for view in views] if len(views) > 1 else [box(state.challenger)]
+        hopes = [
+            Planner(assessor, view, _HOPEFUL).solve(*ends, rng)
+            for view, ends in zip(views, boxes, strict=True)
+        ]
         size = max(abs(answer.rank[1]), answer.plan.objective_scale)
-        promise = answer.rank[1] - min(hopes, key=lambda plan: plan.rank).objective
+        hope = min(hopes, key=lambda plan: plan.rank)
+        # The last round samples the models far more closely, so sampling errors promise nothing.
+        sampling = [
+            item.stand_in.sampling_error * item.stand_in.unit for item in answer.plan.assessment.items
+        ]
+        promise = (
+            answer.rank[1]
+            - hope.objective
+            - (CAUTIOUS.limits - _HOPEFUL.limits) * answer.plan.prices @ sampling
+        )
         travelled = self.ruler.distances(design, best.assessment.x) > 0.7 * state.reach
         settled = bool(promise < _SETTLED * size and not answer.rank[0])
         exploring = evaluations < _LAST_EXPLORATION * task.budget
-        if exploring:
-            hopes += self._rivals(assessor, answer.assessment, settled, rng)
-        hope = min(hopes, key=lambda plan: plan.rank)
+        for start in self._rivals(assessor, answer.assessment, settled, rng) if exploring else ():
+            planner = Planner(
+                assessor, assessor.assess(start, answer.assessment.worst, FEWEST_DRAWS), _HOPEFUL
+            )
+            rival = planner.solve(*self.ruler.box(start, _RIVAL_REACH), rng, to_beat=hope.rank)
+            hope = min(hope, rival, key=lambda plan: plan.rank)
 
-        unmet = Planner(assessor, answer.assessment, _ACCEPTED).unmet()
+        unmet = Planner(assessor, answer.assessment, _ACCEPTED).unmet(design)
         followed = [answer.plan, hope] if exploring else [answer.plan]
+        batch = _batch(evaluations, settled)
+        if evaluations + 1.4 * batch > task.budget > evaluations:  # no round of its own for a few last points
+            batch = 2 * ((task.budget - evaluations + 1) // 2)
         return replace(
             state,
+            due_at=evaluations + batch,
             design=design,
             challenger=task.space.nearest(hope.x),
             reach=float(np.clip(state.reach * (1.5 if travelled else 0.6), FIRST_REACH, _LONGEST_REACH)),
             worst=answer.assessment.worst,
-            queue=acquisition.choose(assessor, followed, batch, rng) if batch else None,
-            findings=findings.describe(assessor, answer.assessment, answer.plan, unmet),
+            queue=acquisition.choose(assessor, followed, min(batch, _LONGEST_QUEUE), rng),
+            findings=findings.describe(assessor, answer.assessment, design, answer.plan, unmet),
             settled=settled,
-            tuned_at=known if retune else state.tuned_at,
         )
 
     def converge(
@@ -174,9 +203,12 @@ class Search:
         rounds = 6 if thorough else 3
         for turn in range(rounds):
             x = self._task.space.nearest(plan.x)
-            assessment = assessor.assess(x, plan.assessment.worst, draws, thorough)
-            answers.append(Answer(plan, assessment, Planner(assessor, assessment, attitudes[1]).standing()))
-            step = float(self.ruler.distances(x, plan.assessment.x))
+            step, assessment = float(self.ruler.distances(x, plan.assessment.x)), plan.assessment
+            if step > (_SAME / 4 if thorough else _NEAR) or (thorough and not turn):
+                assessment = assessor.assess(x, assessment.worst, draws, thorough)
+            answers.append(
+                Answer(plan, x, assessment, Planner(assessor, assessment, attitudes[1]).standing(x))
+            )
             holds = answers[-1].rank[0] <= 1.1 * plan.violation
             if turn == rounds - 1 or (holds and (not thorough or (turn and step < _SAME))):
                 break
@@ -189,8 +221,8 @@ class Search:
 
     def _rivals(
         self, assessor: Assessor, assessment: Assessment, settled: bool, rng: np.random.Generator
-    ) -> list[Plan]:
-        """Hopeful plans from another category, and from a far design once there is no more to gain nearby."""
+    ) -> list[Array]:
+        """Other starts: in other categories, and far off once there is no more to gain nearby."""
         space, x, starts = self._task.space, assessment.x, []
         if space.categorical.any():
             others = space.neighbours(x)
@@ -202,11 +234,7 @@ class Search:
             if len(far):
                 planner = Planner(assessor, assessment, _HOPEFUL)
                 starts.append(space.nearest(far[np.argmin(planner.merits(planner.screen(far)))]))
-        views = [assessor.assess(start, assessment.worst, FEWEST_DRAWS) for start in starts]
-        return [
-            Planner(assessor, view, _HOPEFUL).solve(*self.ruler.box(view.x, _RIVAL_REACH), rng)
-            for view in views
-        ]
+        return starts
 
     def _is_stuck(self, evidence: Evidence) -> bool:
         """Whether some limit has failed by the same amount at every point, so that no model shows a way."""

@@ -5,6 +5,7 @@ is the mean over the draws beyond it. So a few such draws, the *anchors*, are ke
 them is followed as the design moves. A constant and a slope make it agree with the whole sample.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,8 +15,7 @@ from ramsa_server.methods.interface import Array
 from ramsa_server.methods.space import DesignSpace
 from ramsa_server.methods.surrogate.coordinates import Coordinates
 from ramsa_server.methods.surrogate.emulator import Emulator
-
-_NUDGE = 1e-6  # of a value
+from ramsa_server.methods.surrogate.gaussian_process import Average
 
 
 @dataclass(frozen=True)
@@ -35,104 +35,83 @@ class Response:
         return np.asarray(self.emulator.means(self.points(normals)) + self.emulator.noise * normals[:, -1])
 
 
-class _Draws:
-    """Fixed normals, and the points that they give as the design moves. Scatter is linear in the nominal."""
-
-    def __init__(self, response: Response, normals: Array) -> None:
-        space, numeric = response.space, response.coordinates.numeric
-        self._response, self._count = response, int(numeric.sum())
-        self.noise = response.emulator.noise * normals[:, -1]
-        self._points = response.points(normals)
-        values = space.values(response.x)
-        nudged = space.to_unit(
-            values + _NUDGE * numeric * np.where(values == 0, space.upper - space.lower, values)
-        )
-        change = response.coordinates.points(nudged, response.case, normals) - self._points
-        self.rates = change[:, : self._count] / (space.values(nudged) - values)[numeric]
-        self.origin = values[numeric]
-
-    def points(self, shift: Array) -> Array:
-        """`shift` is the change in the values of the numeric variables."""
-        points = self._points.copy()
-        points[:, : self._count] += self.rates * shift
-        return points
-
-    def by_values(self, points: Array, gradients: Array) -> Array:
-        """Turn gradients on the chart, one for each draw, into gradients by the numeric variables."""
-        return np.asarray(
-            (gradients * self._response.emulator.chart.slopes(points))[:, : self._count] * self.rates
-        )
-
-
 class StandIn:
     """A quantile stays in the model's warped units. A mean or a CVaR is in the output's own."""
 
     def __init__(
         self,
         response: Response,
-        anchors: Array,
+        draws: Array,
+        anchors: int,
         value: float,
         sampling_error: float,
         is_quantile: bool,
-        witnesses: Array | None = None,
     ) -> None:
-        """`witnesses` are a larger set of the same kind as the `anchors`, which gives the slope."""
-        self.response, self.anchors, self._is_quantile = response, anchors, is_quantile
-        self._emulator, self._draws = response.emulator, _Draws(response, anchors)
-        values, slopes, gradient = self._at_origin(self._draws)
-        self.shares = slopes / slopes.sum()
-        """The weight of each anchor in the error."""
-        self.unit = float(slopes.mean())
-        """The change in the risk for a change of 1 in the model's values."""
-        self.value, self._offset = value, value - float(values.mean())
-        self._tilt = np.zeros(len(gradient))
-        if witnesses is not None:
-            self._tilt = self._at_origin(_Draws(response, witnesses))[2] - gradient
-        self.gradient = gradient + self._tilt
+        """The first `anchors` of the `draws` are kept. Any others are a larger set, which gives the slope."""
+        self.response, self.anchors, self.value = response, draws[:anchors], value
+        self._emulator, self._is_quantile = response.emulator, is_quantile
+        self._origin = response.space.values(response.x)[response.coordinates.numeric]
+        points, noise = response.points(draws), self._emulator.noise * draws[:, -1]
+        rates = response.coordinates.rates(points, self._origin)
+        self._points, self._rates, self._noise = points[:anchors], rates[:anchors], noise[:anchors]
+
+        means, gradients = self._emulator.process.mean.with_gradients(self._emulator.chart(points))
+        values, slopes = self._in_risk_units(means + noise)
+        gradients = self._by_values(points, rates, slopes[:, None] * gradients)
+        self.gradient: Array = gradients[anchors if len(draws) > anchors else 0 :].mean(axis=0)
         """By the values of the numeric variables, at the response's design."""
-        # The size of the simulator's own noise is estimated too, and counts as far as the anchors lean on it.
-        freedom = self._emulator.process.kriging.freedom
-        noise_variance = (
-            0.0 if self._emulator.is_classifier else (self.shares @ self._draws.noise) ** 2 / freedom
+        self._offset, self._tilt = (
+            value - values[:anchors].mean(),
+            self.gradient - gradients[:anchors].mean(axis=0),
         )
-        self.fixed_variance = (sampling_error / self.unit) ** 2 + noise_variance + 1e-200
-        """Of the errors that no further evaluation at one point would remove, in the model's units."""
+        self.shares: Array = slopes[:anchors] / slopes[:anchors].sum()
+        """The weight of each anchor in the error."""
+        self.unit = float(slopes[:anchors].mean())
+        """The change in the risk for a change of 1 in the model's values."""
+        self.sampling_error = sampling_error / self.unit
+        # The size of the simulator's own noise is estimated too, and counts as far as the anchors lean on it.
+        leaning = 0.0 if self._emulator.is_classifier else self.shares @ self._noise
+        self._fixed_variance = (
+            self.sampling_error**2 + leaning**2 / self._emulator.process.kriging.freedom + 1e-200
+        )
+        self._averages: dict[bytes, tuple[Array, Average]] = {}
 
     def _in_risk_units(self, values: Array) -> tuple[Array, Array]:
         return (values, np.ones(values.shape)) if self._is_quantile else self._emulator.losses(values)
 
-    def _at_origin(self, draws: _Draws) -> tuple[Array, Array, Array]:
-        points = draws.points(np.zeros(len(draws.origin)))
-        inputs, mean = self._emulator.chart(points), self._emulator.process.mean
-        values, slopes = self._in_risk_units(mean(inputs) + draws.noise)
-        return values, slopes, slopes @ draws.by_values(points, mean.gradients(inputs)) / len(values)
+    def _by_values(self, points: Array, rates: Array, gradients: Array) -> Array:
+        """Turn gradients on the chart, one for each draw, into gradients by the numeric variables."""
+        return np.asarray((gradients * self._emulator.chart.slopes(points))[:, : len(self._origin)] * rates)
 
     def shift(self, x: Array) -> Array:
-        return np.asarray(
-            self.response.space.values(x)[..., self.response.coordinates.numeric] - self._draws.origin
-        )
+        """The change in the numeric variables' values, from the response's design to `x`."""
+        return np.asarray(self.response.space.values(x)[self.response.coordinates.numeric] - self._origin)
+
+    def _average(self, shift: Array) -> tuple[Array, Average, float]:
+        """The anchors' points, the posterior there, and the standard error of their mean."""
+        emulator = self._emulator
+        if (key := shift.tobytes()) not in self._averages:
+            points = self._points.copy()
+            points[:, : len(shift)] += self._rates * shift
+            self._averages[key] = points, emulator.process.average(emulator.chart(points), self.shares)
+        points, average = self._averages[key]
+        return points, average, math.sqrt(emulator.inflation**2 * average.variance + self._fixed_variance)
 
     def evaluate(self, shift: Array, margin: float) -> tuple[float, Array]:
         """The risk with `margin` standard errors added, and its gradient by the numeric variables' values."""
-        emulator, draws = self._emulator, self._draws
-        points = draws.points(shift)
-        average = emulator.process.average(emulator.chart(points), self.shares)
-        error = np.sqrt(emulator.inflation**2 * average.variance + self.fixed_variance)
-        values, slopes = self._in_risk_units(average.means + draws.noise + margin * error)
-        gradients = slopes[:, None] * average.mean_gradients
-        gradients += (
-            slopes.sum() * margin * emulator.inflation**2 / (2 * error)
-        ) * average.variance_gradients
-        value = values.sum() / len(values) + self._offset + self._tilt @ shift
-        return float(value), draws.by_values(points, gradients).sum(axis=0) / len(values) + self._tilt
+        points, average, error = self._average(shift)
+        values, slopes = self._in_risk_units(average.means + self._noise + margin * error)
+        by_variance = slopes.sum() * margin * self._emulator.inflation**2 / (2 * error)
+        gradients = slopes[:, None] * average.mean_gradients + by_variance * average.variance_gradients
+        gradient = self._by_values(points, self._rates, gradients).sum(axis=0) / len(values) + self._tilt
+        return float(values.sum() / len(values) + self._offset + self._tilt @ shift), gradient
+
+    def at(self, x: Array, margin: float = 0.0) -> float:
+        return self.evaluate(self.shift(x), margin)[0]
 
     def error(self, x: Array) -> float:
         """The standard error at a design, in the model's units."""
-        emulator = self._emulator
-        variance = emulator.process.average(
-            emulator.chart(self._draws.points(self.shift(x))), self.shares
-        ).variance
-        return float(np.sqrt(emulator.inflation**2 * variance + self.fixed_variance))
+        return self._average(self.shift(x))[2]
 
     @cached_property
     def _typical(self) -> Array:

@@ -47,7 +47,6 @@ class State:
     crashing: bool = False
     fitted_at: int = 0  # evaluations of the budget
     imported: int = 0  # results that had been imported by then
-    tuned_at: int = 0  # both together
     due_at: int = 0
     handover: Handover | None = None
 

@@ -23,7 +23,9 @@ MOST_DRAWS = 16_384
 FURTHEST_INDEX = 7.0  # a chance of 1e-12
 
 _SURVEY = 128  # directions that are tried before climbing from the best
-_CLIMBS, _CLIMBING_STEPS = 5, 6
+_CLIMBS, _CLIMBING_STEPS = 12, 6
+_FLAT = 0.15  # the share of a loss's spread over the sphere that a plane may miss, for one climb to do
+_APART = 0.5  # the cosine between the starts of two climbs, at most
 _DIFFERENCE = 0.1  # wide enough to step over the stairs of a measured input
 _SAME_REGION = 1.0  # standard deviations between two design points, within which one normal covers both
 _LEAST_SHARE = 1e-3  # of the failures, for a region to be sampled
@@ -78,19 +80,22 @@ class Regions:
 def find_regions(loss: Loss, dimension: int, index: float) -> Regions:
     radius = max(index, 1.0)
     survey = directions(dimension)
-    heights, outer = np.split(
-        loss(np.concatenate([radius * survey, (np.sqrt(dimension) + radius) * survey])), 2
-    )
-    starts, open_heights = [], heights.copy()
-    while len(starts) < _CLIMBS and np.isfinite(open_heights).any():
+    outer = (np.sqrt(dimension) + radius) * survey[::2]
+    heights, outer = np.split(loss(np.concatenate([radius * survey, outer])), [len(survey)])
+    # A plane through the survey shows the way to the one region of a loss that is nearly linear.
+    plane = np.linalg.solve(survey.T @ survey + 1e-9 * np.eye(dimension), survey.T @ heights)
+    starts = [_unit(plane)] if plane.any() else []
+    is_flat = (heights - survey @ plane).std() < _FLAT * heights.std()
+    open_heights = np.where(survey @ _unit(plane) > _APART, -np.inf, heights)
+    while not is_flat and len(starts) < _CLIMBS and np.isfinite(open_heights).any():
         starts.append(survey[open_heights.argmax()])
-        open_heights[survey @ starts[-1] > 0.6] = -np.inf
+        open_heights[survey @ starts[-1] > _APART] = -np.inf
     points = radius * np.array(starts)
     losses, slopes = gradients(loss, points)
     strides = np.ones((len(points), 1))
     for _ in range(_CLIMBING_STEPS):
         moves = strides * (radius * _unit(slopes) - points)
-        if np.abs(moves).max() < 0.1:
+        if np.abs(moves).max() < 0.15:
             break
         trials = radius * _unit(points + moves + 1e-9 * points)
         trial_losses, trial_slopes = gradients(loss, trials)
@@ -195,7 +200,7 @@ def sample_bulk(loss: Loss, dimension: int, count: int) -> Sample:
 
 
 def sample_tail(loss: Loss, regions: Regions, count: int, pilot: Sample | None = None) -> Sample:
-    """`count` draws, a multiple of 512. A `pilot` sample moves the normals to where its failures lay."""
+    """At least `count` draws, a power of 2. A `pilot` sample moves the normals to where its failures lay."""
     index = max(regions.index, 0.0)
     behind = np.minimum((regions.losses[0] - regions.losses) / (regions.slopes + 1e-300), FURTHEST_INDEX)
     centres = _unit(regions.points) * (index + behind)[:, None]
@@ -211,6 +216,7 @@ def sample_tail(loss: Loss, regions: Regions, count: int, pilot: Sample | None =
         shares = shares / shares.sum() + 3 * masses / masses.sum()
     matters = shares > _LEAST_SHARE * shares.sum()
     centres, shares = centres[matters], shares[matters] ** 0.75
+    count = max(count, _SLOT * 2 ** int(np.ceil(np.log2(2 * len(centres)))))
     wide = max(int(_WIDE_SHARE * count), _SLOT)
     spare = (count - wide) // _SLOT - len(centres)
     sizes = _SLOT * (1 + np.diff(np.rint(np.cumsum(np.append(0, shares)) / shares.sum() * spare))).astype(int)
@@ -218,12 +224,13 @@ def sample_tail(loss: Loss, regions: Regions, count: int, pilot: Sample | None =
     dimension = centres.shape[1]
     width = np.sqrt(1 + (index**2 + 1) / dimension)  # which puts a typical draw as far out as a failure
     normals = _sobol_normals(dimension)[:count].copy()
-    *runs, rest = np.split(normals, np.cumsum(sizes))
-    rest *= width
-    for run, centre in zip(runs, centres, strict=True):
+    runs = np.split(normals, np.cumsum(sizes))
+    for run, centre in zip(runs, [*centres, centres[sizes.argmax()]], strict=True):
         # Reflected so that the best coordinate of the Sobol points runs across the limit.
         mirror = _unit(_unit(centre) + np.copysign(np.eye(dimension)[0], centre[0]))
-        run += centre - 2 * np.outer(run @ mirror, mirror)
+        run -= 2 * np.outer(run @ mirror, mirror)
+    normals[:-wide] += np.repeat(centres, sizes, axis=0)
+    normals[-wide:] *= width
     ratios = np.exp(normals @ centres.T - (centres**2).sum(axis=1) / 2) @ sizes
     ratios += wide * np.exp((normals**2).sum(axis=1) * (1 - width**-2) / 2 - dimension * np.log(width))
     blocks = np.concatenate(

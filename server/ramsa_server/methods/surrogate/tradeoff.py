@@ -70,4 +70,4 @@ def _at_level(
     ):
         return None
     value = plan.objective
-    return TradeOff(level, Estimate(value, value - 1.96 * error, value + 1.96 * error), answer.assessment.x)
+    return TradeOff(level, Estimate(value, value - 1.96 * error, value + 1.96 * error), answer.x)

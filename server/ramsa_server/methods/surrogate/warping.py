@@ -84,7 +84,7 @@ def choose_warp(kriging: Kriging, values: Array, has_limit: bool) -> tuple[Warp,
         scores = deviances(kind, origin, sign * np.exp(logs))
         tried.append((scores.min(), kind, float(origin), sign, logs[scores.argmin()], float(step), logs[0]))
     score, kind, origin, sign, best, step, lowest = min(tried)
-    for _ in range(_REFINEMENTS):
+    for _ in range(_REFINEMENTS if score < least else 0):
         logs, step = np.maximum(best + step * np.linspace(-0.75, 0.75, 7), lowest), step / 4
         scores = deviances(kind, origin, sign * np.exp(logs))
         score, best = scores.min(), logs[scores.argmin()]

@@ -154,6 +154,13 @@ def test_three_digits_after_a_mark_need_other_evidence(read, text, cost):
             read(text, PLATE)
 
 
+def test_a_skipped_line_with_numbers_is_announced_and_a_run_may_be_named_like_a_total(read, caplog):
+    assert [row["w"] for row in read("case,w,cost\nlow,6,1\nmean,7,2\nmax,8,3", PLATE)] == [6, 7, 8]
+    assert caplog.text == ""
+    assert [row["w"] for row in read("run,w,cost\n1,6,1\n# 2,9,9\n3,8,3\nMean,7,2", PLATE)] == [6, 8]
+    assert "Skipped 2 lines of remarks or totals with numbers, from line 3." in caplog.text
+
+
 def test_names_that_differ_only_in_case_are_not_guessed(read):
     problem = PLATE | {"constraints": [{"name": "W"}]}
     assert read("W,cost,w\n1,2,3", problem) == [{"w": 3, "cost": 2, "W": 1}]

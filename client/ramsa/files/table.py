@@ -8,8 +8,10 @@ from contextlib import suppress
 from itertools import chain, islice
 from typing import NamedTuple
 
+from ramsa.backend import logger
 from ramsa.files.columns import Column, Titles, mentions, missing_columns
 from ramsa.files.numbers import Misfit, at_line
+from ramsa.wording import counted
 
 _SEPARATORS = ",;\t| "
 _RECORDS_SEARCHED = 100
@@ -18,7 +20,9 @@ _END = "\x00end"
 _REMARK = re.compile(r"\s*(?:[#%]|//)\s*")
 _NUMERAL = re.compile(r"""[\s'="(]*[-+\u2212\u2013]?[.,]?\d""")
 _NO_REMARK = re.compile(r"#(?:\d+$|N/A|[A-Z/0]+[!?])")  # A run's number, or a spreadsheet's error.
-_SUMMARY = re.compile(r"(?:(?:sub|grand )?totals?|sum|summe|gesamt|mean|average)\s*:?", re.IGNORECASE)
+_WORD = re.compile(r"\s*[^\W\d]\D*$")
+_TOTAL = re.compile(r"(?:(?:sub|grand )?totals?|sum|summe|gesamt)\s*:?", re.IGNORECASE)
+_STATISTIC = re.compile(r"(?:mean|average|median|min(?:imum)?|max(?:imum)?|std|stdev|sd)\s*:?", re.IGNORECASE)
 
 
 class _Header(NamedTuple):
@@ -46,17 +50,26 @@ class Table:
 
     def __iter__(self) -> Iterator[tuple[int, list[str]]]:
         """Each run's line, and its cell for each column."""
-        width, places, runs = len(self._titles.titles), self._titles.places, 0
+        width, places = len(self._titles.titles), self._titles.places
+        first_run: list[str] = []
+        doubtful: list[int] = []
         for line, cells in _records(self._text, self.separator):
             if line <= self._header_line:
                 continue
             given = len(cells)
             cells += [""] * (width - given)
-            if self._is_run(line, cells, first=not runs):
+            if self._is_run(line, cells, first_run):
                 if given != width:
                     self._check_width(line, cells[:given])
-                runs += 1
+                first_run = first_run or cells
                 yield line, ["" if place is None else cells[place] for place in places]
+            elif self._has_numbers(cells):
+                doubtful.append(line)
+        if doubtful:
+            skipped = counted(len(doubtful), "line")
+            logger.warning(
+                "Skipped %s of remarks or totals with numbers, from line %d.", skipped, doubtful[0]
+            )
 
     def _header(self) -> _Header:
         """The first line with every title, or else the one with the most."""
@@ -86,16 +99,19 @@ class Table:
         bare = Titles(cells[1:] if separator == " " and not first else [first, *cells[1:]], self._columns)
         return bare if len(bare.missing) <= len(titles.missing) else titles
 
-    def _is_run(self, line: int, cells: list[str], first: bool) -> bool:
+    def _is_run(self, line: int, cells: list[str], first_run: list[str]) -> bool:
         """False for a remark, a line of totals or of units, and a repeated header."""
         place, opening = next((place, cell.strip()) for place, cell in enumerate(cells) if cell.strip())
         if opening in self._categories.get(place, ()):
             return True
         if _REMARK.match(opening) and not _NO_REMARK.match(opening):
             return False
-        if not first and _SUMMARY.fullmatch(opening):
+        if first_run and _TOTAL.fullmatch(opening):
             return False
-        if any(_NUMERAL.match(cells[place]) for place in self._numeric):
+        # In a column that names the runs, "max" or "mean" is the name of one.
+        if _STATISTIC.fullmatch(opening) and first_run[place:] and not _WORD.match(first_run[place]):
+            return False
+        if self._has_numbers(cells):
             return True
         titles = self._as_titles(cells, self.separator)
         if not titles.missing:
@@ -103,12 +119,15 @@ class Table:
                 raise Misfit("this header has the columns in another order. Give each table a file.", line)
             return False
         filled = sum(bool(cell.strip()) for cell in cells)
-        if first and filled > 1 and self._has_numeric_input:
+        if not first_run and filled > 1 and self._has_numeric_input:
             with at_line(line):
                 for column, index in zip(self._columns, self._titles.places, strict=True):
                     column.check_unit("" if index is None else cells[index].strip("-=: "))
         # With no numeric input, a run that failed has no number at all.
         return not self._has_numeric_input and all(cells[index].strip() for index in self._categories)
+
+    def _has_numbers(self, cells: list[str]) -> bool:
+        return any(_NUMERAL.match(cells[place]) for place in self._numeric)
 
     def _check_width(self, line: int, cells: list[str]) -> None:
         """Empty cells may be left off the end of a row, or added to it, unless that could hide a shift."""

@@ -108,6 +108,9 @@ def test_an_input_that_reaches_nothing_is_announced_before_any_run(caplog):
     shell("true", "{C1}", template=CASE, fill=[Path("deck")])
     assert "No filled file or argument has {R1}." in caplog.text
     assert "{r1} names no input, so it stays as it is. Did you mean {R1}?" in caplog.text
+    assert "--fill" not in caplog.text
+    shell("true", template=CASE)
+    assert "name it with --fill" in caplog.text
     caplog.clear()
     shell("true", "{C1}", "{R1:.3g}", template=CASE, fill=[Path("deck")])
     shell("true", protocol="json")
@@ -168,7 +171,7 @@ def test_text_is_found_in_a_flood_and_no_line_is_read_from_its_middle(giving, en
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("", "no value for 'Power', 'fc', 'temp'.*What came: nothing"),
+        ("", "no value for 'Power', 'fc', 'temp'.*\nWhat came: nothing"),
         (
             " meas ac fc when vdb(out)=-3 failed!\npower = 1\ntemp = 2\nfreq = 3",
             "(?s)no value for 'fc', on a line like `fc = 1.5`.*meas ac fc .* failed!.*freq = 3",

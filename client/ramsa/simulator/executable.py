@@ -105,6 +105,8 @@ class Executable:
                 shortened(", ".join(f"{{{name}}}" for name in unused), 1000),
                 "that input has" if len(unused) == 1 else "those inputs have",
             )
+            if self._program.template and not self._decks:
+                logger.warning("If the placeholders are in a file of the template, name it with --fill.")
             for deck in self._decks:
                 deck.pattern.warn_of_near_misses(unused)
 

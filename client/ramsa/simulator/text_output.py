@@ -29,7 +29,7 @@ def read_outputs(text: str, names: Sequence[str], source: str) -> dict[str, floa
     if missing := [name for name in names if name not in keys]:
         wanted = shortened(", ".join(f"'{name}'" for name in missing), 500)
         raise SimulationFailed(
-            f"{source} has no value for {wanted}, on a line like `{missing[0]} = 1.5`. "
+            f"{source} has no value for {wanted}, on a line like `{missing[0]} = 1.5`.\n"
             + _found(text, missing)
         )
     return {name: _number(key, assignments[key], source) for name, key in keys.items()}

@@ -112,6 +112,9 @@ def test_results_that_a_restored_backup_does_not_know_are_set_aside(tmp_path, sp
                 session.run(simulate)
             assert (session.info()["evaluations"], session.activity()["failures"]) == (0, [])
             assert session.run(toy.simulate).evaluations == 20
+            assert restored.create(toy.problem(method={"name": "trust-region"})).add(
+                spool / f"{session.id}.refused.jsonl"
+            )["added"] == len(simulate.points[2:])
     lines = (spool / f"{session.id}.refused.jsonl").read_text().splitlines()
     assert [json.loads(line)["id"] for line in lines] == simulate.points[2:] != []
 
@@ -141,3 +144,16 @@ def test_with_no_disk_to_write_to_the_results_are_logged(client, spool, monkeypa
         session.run(toy.simulate)
     rows = [json.loads(line) for line in caplog.messages[-1].splitlines()[1:]]
     assert [row["outputs"]["cost"] for row in rows] == [row["x"]["width"] for row in rows] != []
+
+
+def test_a_simulation_that_cannot_start_does_not_end_the_slow_ones_beside_it(embedded, caplog, monkeypatch):
+    monkeypatch.setattr("ramsa.worker.loop._QUICK_SECONDS", 0)
+    session = embedded.create(toy.problem())
+
+    def fill_the_disk():
+        raise ramsa.ExecutorError("No space is left.")
+
+    slow = dict.fromkeys([1, 2], lambda: wait_until(lambda: "running simulation" in caplog.text))
+    with pytest.raises(ramsa.ExecutorError, match="No space"):
+        session.run(toy.Recorder(slow | {3: fill_the_disk, 4: fill_the_disk}), workers=4)
+    assert (session.info()["evaluations"], session.activity()["pairs_leased"]) == (2, 0)

@@ -21,6 +21,10 @@ JobFuture = Future[tuple[Document, float]]
 ATTEMPTS = 3
 
 
+class ExecutorUnusable(ExecutorError):
+    """The executor itself has failed, so nothing that it holds is worth waiting for."""
+
+
 class ExecutorRunner:
     """A user's exception comes back as a result, so one raised by a future is the executor's own."""
 
@@ -56,7 +60,7 @@ class ExecutorRunner:
 
     def collect(self, timeout: float, into: list[Finished], interruptible: Interruptible) -> None:
         with interruptible:
-            self._woken.wait(min(timeout, self._capacity.review_seconds))
+            self._woken.wait(0 if self._done else min(timeout, self._capacity.review_seconds))
         self._woken.clear()
         while self._done:
             if (future := self._done.popleft()) in self._futures:
@@ -127,7 +131,7 @@ class ExecutorRunner:
 
 
 def unusable(error: BaseException, advice: str = "") -> ExecutorError:
-    return ExecutorError(
+    return ExecutorUnusable(
         f"The executor cannot run simulations ({type(error).__name__}: {error}). No finished result is lost: "
         "run the session again with a new executor. Other processes need a function that can be pickled, "
         f"such as one defined at the top of a module. {advice}".rstrip()

@@ -11,6 +11,7 @@ from numbers import Integral
 
 from ramsa.backend import Document, Link, logger
 from ramsa.errors import (
+    ExecutorError,
     InvalidRequest,
     NotFound,
     RamsaError,
@@ -23,6 +24,7 @@ from ramsa.points import Progress
 from ramsa.wording import counted, printable
 from ramsa.worker import refusals
 from ramsa.worker.courier import Courier
+from ramsa.worker.executors import ExecutorUnusable
 from ramsa.worker.jobs import Finished, Runner
 from ramsa.worker.leases import PAIRS_PER_REQUEST, PARTING_SECONDS, Leases
 from ramsa.worker.signals import GentleInterrupt, Interruptible, Stop
@@ -108,16 +110,18 @@ class Worker:
         except Stop:
             if isinstance(self._interruptible.pending, GentleInterrupt):
                 with self._interruptible.postponed():
-                    self._finish_slow_simulations()
+                    self._finish_if_slow("Starting no more. Press Ctrl-C again to end now.")
+            raise
+        except ExecutorUnusable:
+            raise
+        except ExecutorError as error:  # One simulation could not start, which is no harm to the others.
+            self._finish_if_slow(f"No more can be started. {error}")
             raise
         except (RequestError, Unavailable) as error:
             if isinstance(error, NotFound) and error.deleted:
                 raise
             explained = refusals.explained(error, self._session, self._address)
-            if running := self._runner.cancel_queued():
-                count = counted(len(running), "running simulation")
-                logger.warning("%s\nWaiting for %s, so that no result is lost.", explained, count)
-                self._finish(running)
+            self._finish(self._runner.cancel_queued(), str(explained))
             raise explained from None
 
     def _work(self) -> None:
@@ -201,21 +205,23 @@ class Worker:
             self._tell_at = min(self._tell_at, now - seconds + _HOLD_SECONDS)
             self._quick, self._slow = seconds < _QUICK_SECONDS, seconds >= _QUICK_SECONDS
 
-    def _finish_slow_simulations(self) -> None:
+    def _finish_if_slow(self, reason: str) -> None:
         running = self._runner.cancel_queued()
-        if running and (self._slow or max(running.values()) >= _QUICK_SECONDS):
-            count = counted(len(running), "running simulation")
-            logger.warning("Letting %s finish, and starting no more. Press Ctrl-C again to end now.", count)
-            self._finish(running)
+        if self._slow or any(seconds >= _QUICK_SECONDS for seconds in running.values()):
+            self._finish(running, reason)
 
-    def _finish(self, running: Collection[str]) -> None:
+    def _finish(self, running: Collection[str], reason: str) -> None:
         """Start nothing more, and hand in each result as it comes."""
+        if not running:
+            return
+        logger.warning("Letting %s finish. %s", counted(len(running), "running simulation"), reason)
         self._hand_in(self._hear)
         self._leases.release(keeping=running)
         while self._runner.running():
             if self._leases.deletion:
                 raise self._leases.deletion
-            self._wait(_LONGEST_WAIT)
+            with suppress(ExecutorError):
+                self._wait(_LONGEST_WAIT)
             self._hand_in(self._hear)
 
     def _hand_in(self, record: Callable[[Document], None]) -> bool:

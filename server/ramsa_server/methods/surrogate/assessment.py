@@ -18,7 +18,10 @@ from ramsa_server.methods.surrogate.stand_in import Response, StandIn
 from ramsa_server.methods.surrogate.tails import Sample
 
 FEWEST_DRAWS = 512
+USUAL_MARGIN = 3.0
 _ANCHORS, _WITNESSES = 12, 96
+# No limit is taken to be known better than a million runs would tell it, in units of one run's spread.
+_LEAST_INDEX_ERROR, _LEAST_MEAN_ERROR = 0.003, 0.001
 _MEMBER_REACH = 1.5  # of index past its group's level, where a member has under 1% of the failures
 _SAFEST_INDEX = 6.0
 _LEAST_SLOPE = 1e-4  # of a member's change over a distance of 1, so that one with no spread is no cliff
@@ -83,7 +86,8 @@ class Assessment:
 class Assessor:
     """`risks` hold the levels to aim at, and `emulators` has one model for each.
 
-    If the design is to be `verified`, a mean or a CVaR keeps a reserve for that.
+    `margins` has the standard errors to keep for the first few risks; the rest get the usual number.
+    If it is None, no answer is sought, and a mean or a CVaR keeps no reserve for its verification.
     """
 
     def __init__(
@@ -92,14 +96,17 @@ class Assessor:
         coordinates: Coordinates,
         emulators: Sequence[Emulator],
         risks: Sequence[Risk],
-        verified: bool,
+        margins: Sequence[float] | None,
     ) -> None:
         self.task, self.coordinates, self.emulators = task, coordinates, emulators
         self.risks, self._groups = risks, task.groups
         self.cases, self.ruler = Cases(task.epistemic), Ruler(task)
         self.targets = [float(ndtri(risk.level)) if risk.kind != "mean" else 0.0 for risk in risks]
+        given = list(margins or ())[: len(task.risks)]
+        self.margins = np.array(given + [USUAL_MARGIN] * (len(risks) - len(given)))
         self.reserves = [
-            reserve(risk, task) if column and verified else 0.0 for column, risk in enumerate(risks)
+            reserve(risk, task) if column and margins is not None else 0.0
+            for column, risk in enumerate(risks)
         ]
 
     def assess(self, x: Array, worst: Array, most_draws: int, everything: bool = False) -> Assessment:
@@ -195,7 +202,15 @@ class Assessor:
             at = float(np.clip(sample.index_of(0.0), lowest, index + _MEMBER_REACH)) if in_union else index
             weights, error = sample.near(at), sample.quantile_error(at)
             draws = np.concatenate([sample.pick(weights, count) for count in (_ANCHORS, _WITNESSES)])
-            stand_in = StandIn(response, draws, _ANCHORS, sample.quantile(at), error, is_quantile=True)
+            stand_in = StandIn(
+                response,
+                draws,
+                _ANCHORS,
+                sample.quantile(at),
+                max(error, _LEAST_INDEX_ERROR * sample.slope(at)),
+                True,
+                _rarity(response, sample, at),
+            )
             return Item(column, stand_in, at, sample.slope(at), sample), error
 
         pilot = tails.sample_tail(response, regions, FEWEST_DRAWS)
@@ -221,7 +236,16 @@ class Assessor:
             mean, error = float(sample.weights @ excess), sample.error(excess)
             spread = float(np.sqrt(max(sample.weights @ excess**2 - mean**2, 0.0)))
             draws = np.concatenate([sample.pick(weights, count) for count in (_ANCHORS, 2 * _WITNESSES)])
-            stand_in = StandIn(response, draws, _ANCHORS, threshold + mean, error, is_quantile=False)
+            rarity = 0.0 if regions is None else _rarity(response, sample, index)
+            stand_in = StandIn(
+                response,
+                draws,
+                _ANCHORS,
+                threshold + mean,
+                max(error, _LEAST_MEAN_ERROR * spread * bool(column)),
+                False,
+                rarity,
+            )
             return Item(column, stand_in, index, spread + 1e-100, sample), error / stand_in.unit
 
         first, error = item(FEWEST_DRAWS, None)
@@ -258,11 +282,17 @@ def _draws(item: Item, sampling_error: float, most: int) -> int:
     if most <= FEWEST_DRAWS:
         return 0
     stand_in = item.stand_in
-    model_variance = stand_in.error(stand_in.response.x) ** 2 - sampling_error**2
-    wanted = 4 * sampling_error**2 / max(model_variance, 1e-8 * stand_in.response.emulator.spread**2)
+    floor = min(stand_in.sampling_error, _LEAST_INDEX_ERROR * item.slope / stand_in.unit) ** 2
+    model_variance = stand_in.error(stand_in.response.x) ** 2 - stand_in.sampling_error**2
+    wanted = 3 * sampling_error**2 / max(model_variance, floor, 1e-8 * stand_in.response.emulator.spread**2)
     if wanted <= 1:
         return 0
     return min(FEWEST_DRAWS * 2 ** int(np.ceil(np.log2(min(wanted, most)))), most)
+
+
+def _rarity(response: Response, sample: Sample, index: float) -> float:
+    """The floor keeps the stand-in smooth for an output that has next to no spread."""
+    return max(index, 0.0) / max(sample.slope(index), 1e-3 * response.emulator.spread)
 
 
 def _kept(items: list[Item], normals: Array) -> Array:

@@ -1,5 +1,6 @@
 """The model of one output: a Gaussian process on a chart, of the warped values."""
 
+import itertools
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -13,6 +14,7 @@ from ramsa_server.methods.surrogate.gaussian_process import GaussianProcess, Kri
 from ramsa_server.methods.surrogate.warping import Warp, choose_warp
 
 _LENGTHS = (0.05, 300.0)  # on a chart, where the data reach from -1 to 1
+_SMOOTH = 5.0  # times the usual length
 _LENGTH_SPREAD = 1.5  # of the normal prior on a length's logarithm
 _NUGGETS = (1e-11, 100.0)
 _NUGGET_COST = 0.1  # of deviance for each factor of e, so that a few data are not all put down to noise
@@ -42,6 +44,9 @@ class Data:
     points: Array
     distances: Array  # of their designs from the current one
     logarithms: Mask  # (charts, columns)
+
+    def only(self, rows: Mask) -> "Data":
+        return self if rows.all() else Data(self.points[rows], self.distances[rows], self.logarithms)
 
     @cached_property
     def charts(self) -> list[Chart]:
@@ -77,6 +82,7 @@ class Emulator:
     noise: float  # the standard deviation of what the inputs do not explain
     inflation: float  # of the process's standard deviations, to make them agree with held-out errors
     spread: float  # of the values that it was fitted to
+    misfit: float = 0.0  # the median held-out error near the design
     is_constant: bool = False
     is_classifier: bool = False
 
@@ -96,6 +102,9 @@ def fit(data: Data, losses: Array, has_limit: bool, tuning: Tuning) -> Emulator:
     warp = choose_warp(kriging, losses, has_limit)[0]
     zero = float(warp(0.0)) if has_limit else 0.0
     values = warp(losses)
+    is_constant = not values.std()
+    if is_constant and not losses[0]:  # a limit that was always just kept must not fail for want of a margin
+        zero = 1e-50
     process = GaussianProcess(kriging, values - zero, prior_mean=values[0] - zero)
 
     residuals, variances = process.held_out()
@@ -104,9 +113,11 @@ def fit(data: Data, losses: Array, has_limit: bool, tuning: Tuning) -> Emulator:
     # A variance that rests on few degrees of freedom is itself unsure, as in Student's t.
     inflation = max(ratio, 1.0) * (1 + 4 / kriging.freedom)
     noise = ratio * np.sqrt(process.variance * tuning.nugget)
-    is_constant = bool(np.ptp(losses) == 0)
+    misfit = float(np.median(np.abs(residuals[near])))
     spread = 1.0 if is_constant else float(values.std())
-    return Emulator(data.charts[tuning.chart], warp, process, zero, noise, inflation, spread, is_constant)
+    return Emulator(
+        data.charts[tuning.chart], warp, process, zero, noise, inflation, spread, misfit, is_constant
+    )
 
 
 def tune(data: Data, losses: Array, has_limit: bool, last: Tuning | None) -> Tuning:
@@ -126,11 +137,12 @@ def tune(data: Data, losses: Array, has_limit: bool, last: Tuning | None) -> Tun
             values - values[0],
         )
 
-    def likeliest(trials: list[tuple[float, Tuning, Array]]) -> tuple[float, Tuning, Array]:
-        return min(trials, key=lambda trial: trial[0])
-
-    best = likeliest([tried(replace(last or afresh[0], chart=chart)) for chart in range(len(data.charts))])
-    _, tuning, values = best
+    # Very long lengths make the process a low polynomial, which a search from short ones may never find.
+    smooth = Tuning(0, (_SMOOTH * data.usual_length,) * len(usual), _NUGGETS[0], _NUGGETS[0])
+    starts = itertools.product([last or afresh[0], smooth], range(len(data.charts)))
+    _, tuning, values = min(
+        (tried(replace(start, chart=chart)) for start, chart in starts), key=lambda trial: trial[0]
+    )
     if data.kriging(replace(afresh[0], chart=tuning.chart)).variance(values) < _EXACT**2 * values.var():
         return replace(afresh[0], chart=tuning.chart)
 

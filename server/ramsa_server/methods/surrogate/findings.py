@@ -11,11 +11,14 @@ from ramsa_server.methods.surrogate import tails
 from ramsa_server.methods.surrogate.assessment import Assessment, Assessor, Item
 from ramsa_server.methods.surrogate.emulator import Emulator
 from ramsa_server.methods.surrogate.planning import Plan
+from ramsa_server.methods.surrogate.stand_in import StandIn
 from ramsa_server.methods.surrogate.state import Finding
 
 _SCORES = (0.0, -1.96, 1.96)  # of a value and of the ends of its 95% interval
 _NOISY = 0.1  # the simulator's own noise against all of an output's spread, from which it is worth a note
 _BINDING = 1e-3  # of the objective's change over a step, for a step's change in a limit
+_MISS = 0.5  # of the objective: what a missed limit is taken to cost
+_MARGINS = (2.3, 3.5)
 _IMPORTANCE_DRAWS = 32
 
 
@@ -26,6 +29,7 @@ def describe(
     task, items = assessor.task, assessment.items
     columns = np.array([item.column for item in plan.assessment.items])
     sizes = np.array([_size(assessor, item) for item in plan.assessment.items])
+    model_errors = np.array([_model_error(item.stand_in, plan.x) for item in plan.assessment.items])
     findings = []
     for column in range(len(task.risks)):
         rows = [row for row, item in enumerate(items) if item.column == column]
@@ -38,7 +42,10 @@ def describe(
         )
         binding = (plan.stakes * sizes)[own].sum() > _BINDING * plan.objective_scale
         price = _price(assessor, column, float(plan.prices[own].sum())) if not plan.violation else None
-        findings.append(replace(finding, binding=bool(binding), unmet=bool(unmet[rows].any()), price=price))
+        margin = _margin(float((plan.stakes * model_errors)[own].sum()) / plan.size)
+        findings.append(
+            replace(finding, binding=bool(binding), unmet=bool(unmet[rows].any()), margin=margin, price=price)
+        )
 
     values = np.array([item.stand_in.at(x) for item in items])
     errors = np.array([item.stand_in.error(x) for item in items])
@@ -55,6 +62,16 @@ def describe(
         estimate = Estimate(*np.minimum(ndtr(indices), weakest).tolist())
         findings.append(Finding(estimate, unmet=bool(unmet[list(unions)].any())))
     return tuple(findings)
+
+
+def _model_error(stand_in: StandIn, x: Array) -> float:
+    return float(stand_in.unit * np.sqrt(max(stand_in.error(x) ** 2 - stand_in.sampling_error**2, 0.0)))
+
+
+def _margin(cost: float) -> float:
+    """It minimizes `margin * cost + _MISS * ndtr(-margin)`, where `cost` is that of one standard error."""
+    density = np.clip(cost / _MISS * np.sqrt(2 * np.pi), 1e-300, 1.0)
+    return float(np.clip(np.sqrt(-2 * np.log(density)), *_MARGINS))
 
 
 def _size(assessor: Assessor, item: Item) -> float:
@@ -99,7 +116,8 @@ def _finding(assessor: Assessor, item: Item, x: Array) -> Finding:
 def _roughness(emulator: Emulator, spread: float) -> str | None:
     if emulator.is_classifier:
         return "edge"
-    return "noise" if emulator.noise > max(_NOISY * spread, 3e-3 * emulator.spread) else None
+    least = max(_NOISY * spread, 3e-3 * emulator.spread)
+    return "noise" if emulator.noise > least else "misfit" if emulator.misfit > least else None
 
 
 def _price(assessor: Assessor, column: int, by_value: float) -> float | None:

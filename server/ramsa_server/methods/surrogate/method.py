@@ -167,7 +167,7 @@ class Surrogate:
     def foresee(self, state: State, recent: Observations, x: Array) -> Document | None:
         if (modelled := self._models(state, recent, x)) is None:
             return None
-        task, (emulators, evidence), coordinates = self._task, modelled, self._search.coordinates
+        task, (emulators, _), coordinates = self._task, modelled, self._search.coordinates
         is_answer = self._search.ruler.distances(x, state.design) < 1e-6
         detailed = [
             risk.kind == "probability"
@@ -175,7 +175,7 @@ class Surrogate:
             for risk, item in zip(task.risks, state.findings, strict=False)
         ]
         nominal = coordinates.points(x, self._cases.middle, np.zeros((1, coordinates.normals)))[0]
-        return foresight.freeze(evidence.ran.points, emulators[: len(task.risks)], detailed, nominal)
+        return foresight.freeze(emulators[: len(task.risks)], detailed, nominal)
 
     def foreseen(self, model: Document, x: Array, epistemic: Array, normals: Array) -> Array:
         return foresight.predict(model, self._search.coordinates.points(x, epistemic, normals))

@@ -6,6 +6,8 @@ import numpy as np
 from scipy.special import log_ndtr, xlogy
 
 from ramsa_server.methods.interface import Array, Observations, Task
+from ramsa_server.methods.shared.failure_codes import find_failure_codes
+from ramsa_server.methods.space.rules import Mask
 from ramsa_server.methods.surrogate.classifier import classify
 from ramsa_server.methods.surrogate.coordinates import Coordinates
 from ramsa_server.methods.surrogate.emulator import Data, Emulator, Tuning, fit, tune
@@ -18,6 +20,7 @@ _POOL = 3000  # the nearest evaluations, among which the rest of a model's point
 _ROUGH = 0.15  # held-out errors against the values' spread, past which yes or no may be the better model
 _DECISIVE = 4.0  # the gain in log probability that a classifier needs, over a regression or over pure chance
 _FEWEST_EVENTS = 3
+_CLIPPING_ROUNDS = 3
 
 
 @dataclass(frozen=True)
@@ -28,9 +31,10 @@ class Evidence:
     outputs: Array  # of those, with NaN for a crash
     ran: Data  # those that gave outputs
     designs: Array  # of the same
+    codes: tuple[float, ...]  # how many results were taken for failure codes, and the size of one
 
     @property
-    def crashed(self) -> np.ndarray[tuple[int], np.dtype[np.bool_]]:
+    def crashed(self) -> Mask:
         return np.asarray(np.isnan(self.outputs[:, 0]))
 
 
@@ -41,9 +45,13 @@ def gather(recent: Observations, x: Array, coordinates: Coordinates, ruler: Rule
     if len(rows) > MOST_POINTS:
         pool = rows[::-1][np.argsort(distances[rows[::-1]], kind="stable")[:_POOL]]
         rows = np.sort(pool[_spread_out(points[pool], MOST_POINTS // 2)])
-    ran = rows[~np.isnan(recent.outputs[rows, 0])]
+    outputs = recent.outputs[rows]
+    suspect = find_failure_codes(recent.x[rows], outputs)
+    codes = (float(suspect.sum()), float(abs(outputs[suspect][0, 0]))) if suspect.any() else ()
+    outputs[suspect] = np.nan
+    ran = rows[~np.isnan(outputs[:, 0])]
     tried, succeeded = (Data(points[some], distances[some], coordinates.logarithms) for some in (rows, ran))
-    return Evidence(tried, recent.outputs[rows], succeeded, recent.x[ran])
+    return Evidence(tried, outputs, succeeded, recent.x[ran], codes)
 
 
 def _spread_out(points: Array, first: int) -> list[int]:
@@ -70,27 +78,48 @@ def model_output(
     data, losses = evidence.ran, evidence.outputs[~evidence.crashed, column]
     is_chance, failed = task.risks[column].kind == "probability", losses > 0
     can_classify = is_chance and failed.any() and not failed.all()
-    if tuning is not None and known is None:
-        is_classified = tuning.is_yes_or_no and can_classify
-        return classify(data, failed).emulator if is_classified else fit(
-            data, losses, is_chance, tuning
-        ), tuning
+    if tuning is not None and known is None and tuning.is_yes_or_no and can_classify:
+        return classify(data, failed).emulator, tuning
 
-    tuning = replace(tune(data, losses, is_chance, tuning), evaluations=(known or 0) * bool(np.ptp(losses)))
-    emulator = fit(data, losses, is_chance, tuning)
-    if not can_classify:
+    clipped = _clipped(losses) if is_chance else np.zeros(len(losses), dtype=bool)
+    is_flag = clipped.any() and (~clipped).sum() < data.points.shape[1] + _FEWEST_EVENTS
+    clipped &= not is_flag
+    if tuning is None or known is not None:
+        tuning = tune(data.only(~clipped), losses[~clipped], is_chance, tuning)
+        tuning = replace(tuning, evaluations=(known or 0) * bool(np.ptp(losses) and not is_flag))
+    if can_classify and is_flag:
+        return classify(data, failed).emulator, replace(tuning, is_yes_or_no=True)
+    emulator, used = _fit_unclipped(data, losses, is_chance, tuning, clipped)
+    if known is None or not can_classify or min(failed.sum(), (~failed).sum()) < _FEWEST_EVENTS:
         return emulator, tuning
+
     residuals, variances = emulator.process.held_out()
-    is_flag = len(np.unique(losses)) == 2
-    is_rough = (
-        residuals.std() > _ROUGH * emulator.spread and min(failed.sum(), (~failed).sum()) >= _FEWEST_EVENTS
-    )
-    if is_flag or is_rough:
+    if residuals.std() > _ROUGH * emulator.spread:
         classification = classify(data, failed)
-        scores = (emulator.warp(losses) - emulator.zero - residuals) / np.sqrt(variances)
-        if is_flag or classification.score > log_ndtr(np.where(failed, scores, -scores)).sum() + _DECISIVE:
+        scores = (emulator.warp(losses[used]) - emulator.zero - residuals) / np.sqrt(variances)
+        if classification.score > log_ndtr(np.where(failed[used], scores, -scores)).sum() + _DECISIVE:
             return classification.emulator, replace(tuning, is_yes_or_no=True)
     return emulator, tuning
+
+
+def _clipped(losses: Array) -> Mask:
+    """Values that repeat at either end, such as a shortfall of 0. They only say on which side a run fell."""
+    ends = losses[:, None] == [losses.min(), losses.max()]
+    is_stop = (ends.sum(axis=0) >= _FEWEST_EVENTS) & [losses.min() <= 0, losses.max() > 0]
+    return np.asarray(ends[:, is_stop].any(axis=1))
+
+
+def _fit_unclipped(
+    data: Data, losses: Array, is_chance: bool, tuning: Tuning, clipped: Mask
+) -> tuple[Emulator, Mask]:
+    """A clipped value is used only if the model of the others puts it on the wrong side of the limit."""
+    used = ~clipped
+    for _ in range(_CLIPPING_ROUNDS):
+        emulator = fit(data.only(used), losses[used], is_chance, tuning)
+        if used.all() or not (wrong := ~used & ((emulator.means(data.points) > 0) != (losses > 0))).any():
+            return emulator, used
+        used = used | wrong
+    return fit(data.only(used), losses[used], is_chance, tuning), used
 
 
 def model_crashes(evidence: Evidence) -> Emulator | None:

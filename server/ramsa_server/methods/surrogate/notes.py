@@ -1,7 +1,7 @@
 """What the user should know about the design, in sentences."""
 
 from ramsa_server.methods.interface import Task
-from ramsa_server.methods.shared.notes import CRASHES, UNSETTLED, feasibility, names
+from ramsa_server.methods.shared.notes import CRASHES, UNSETTLED, failure_codes, feasibility, names
 from ramsa_server.methods.surrogate.state import State
 
 
@@ -15,7 +15,9 @@ def write_notes(task: Task, state: State) -> tuple[str, ...]:
     notes = (
         shortfall,
         _roughness(task, state, "noise", _NOISE),
+        _roughness(task, state, "misfit", _MISFIT) if finished else None,
         _roughness(task, state, "edge", _EDGE),
+        failure_codes(task.risks[0], int(state.codes[0]), state.codes[1]) if state.codes else None,
         CRASHES if state.crashing else None,
         UNSETTLED if finished and not state.settled and not shortfall else None,
         _ESTIMATE if task.verification_samples is None and limits else None,
@@ -30,6 +32,11 @@ _NO_MODEL = (
 _NOISE = (
     "The declared inputs do not explain all of {}: the simulator has noise of its own, or a kink or a "
     "jump. The rest is taken as normal noise, and the margins are wider for it. Verify the design."
+)
+_MISFIT = (
+    "The model of {} predicts held-out evaluations poorly, and the margins are wider for it. The cause may "
+    "be a kink or a jump, or too small a budget. If the output is the worst of several, state each by "
+    "itself, in one group. Verify the design."
 )
 _EDGE = (
     "Only whether the limit was kept could be modelled for {}, which takes many more evaluations and wider "

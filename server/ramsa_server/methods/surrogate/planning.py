@@ -17,7 +17,7 @@ _FINALISTS = 3  # discrete designs for which the continuous variables are optimi
 
 @dataclass(frozen=True)
 class Attitude:
-    """The standard errors that are added to the objective and to each limit."""
+    """The standard errors that are added to the objective, and the share of each limit's margin."""
 
     objective: float
     limits: float
@@ -36,6 +36,11 @@ class Plan:
     objective_scale: float  # its change over a step
 
     @property
+    def size(self) -> float:
+        """Of the objective, even if that happens to be near 0."""
+        return max(abs(self.objective), self.objective_scale)
+
+    @property
     def rank(self) -> tuple[float, float]:
         return self.violation, self.objective
 
@@ -49,7 +54,8 @@ class Planner:
         self._widths = _STEP * assessor.ruler.widths(assessment.x)
         goals = np.array([assessor.is_goal(item.column) for item in items])
         is_chance = np.array([assessor.risks[item.column].kind == "probability" for item in items])
-        self._margins = np.where(goals & assessor.task.has_objective, attitude.objective, attitude.limits)
+        margins = attitude.limits * assessor.margins[[item.column for item in items]]
+        self._margins = np.where(goals & assessor.task.has_objective, attitude.objective, margins)
         self._errors = np.array([item.stand_in.error(assessment.x) * item.stand_in.unit for item in items])
         # A group's member is followed at its own index, but must also keep the group's level by itself.
         self._shifts = np.array(

@@ -19,9 +19,9 @@ from ramsa_server.methods.surrogate.state import State
 from ramsa_server.methods.surrogate.tails import MOST_DRAWS
 from ramsa_server.methods.verification import aimed_failure_rate
 
-CAUTIOUS = Attitude(objective=1.0, limits=3.0)
-_ACCEPTED = Attitude(objective=1.0, limits=2.5)  # less, since each assessment has its own sampling error
-_HOPEFUL = Attitude(objective=-1.0, limits=-1.0)
+_CAUTIOUS = Attitude(objective=1.0, limits=1.0)
+_ACCEPTED = Attitude(objective=1.0, limits=0.85)  # less, since each assessment has its own sampling error
+_HOPEFUL = Attitude(objective=-1.0, limits=-0.3)
 
 FIRST_REACH, _LONGEST_REACH = 0.2, 1.5
 _RIVAL_REACH = 0.5
@@ -35,10 +35,6 @@ _SETTLED = 0.005  # of the objective: the most that the challenger of a settled 
 _IMPORT_ROUNDS = 5
 _GROWTH, _SETTLED_GROWTH = 0.15, 0.4  # of the evaluations, between fits
 _SMALLEST_BATCH, _LONGEST_QUEUE = 4, 48  # points
-
-
-def _batch(evaluations: int, settled: bool) -> int:
-    return max(_SMALLEST_BATCH, 2 * round((_SETTLED_GROWTH if settled else _GROWTH) * evaluations / 2))
 
 
 @dataclass(frozen=True)
@@ -74,12 +70,12 @@ class Search:
         state = replace(state, tunings=tuple(tuning for _, tuning in fits), crashing=crashes is not None)
         return emulators + ([crashes] if crashes else []), state
 
-    def assessor(self, emulators: Sequence[Emulator], risks: Sequence[Risk], verified: bool) -> Assessor:
+    def assessor(
+        self, emulators: Sequence[Emulator], risks: Sequence[Risk], margins: Sequence[float] | None
+    ) -> Assessor:
         level = max((risk.level for risk in risks[1:] if risk.kind == "probability"), default=0.95)
         crashes = Risk("crashes", "probability", 1 - _CRASH_SHARE * (1 - level))
-        return Assessor(
-            self._task, self.coordinates, emulators, [*risks, crashes][: len(emulators)], verified
-        )
+        return Assessor(self._task, self.coordinates, emulators, [*risks, crashes][: len(emulators)], margins)
 
     def advance(self, state: State, recent: Observations, evaluations: int) -> State:
         if self._task.imported > state.imported:
@@ -120,49 +116,31 @@ class Search:
 
     def _round(self, state: State, recent: Observations, evaluations: int) -> State:
         task, evidence = self._task, self.gather(recent, state.design)
+        state = replace(state, codes=evidence.codes)
         if len(evidence.designs) < self.fewest_points or self._is_stuck(evidence):
-            return replace(self._grope(state, evidence), due_at=evaluations + _batch(evaluations, False))
-        known, is_last = evaluations + task.imported, evaluations >= task.budget
-        emulators, state = self.models(state, evidence, known)
-        assessor = self.assessor(emulators, self._aims(state), verified=True)
+            return replace(self._grope(state, evidence), due_at=evaluations + self._batch(evaluations, False))
+        emulators, state = self.models(state, evidence, evaluations + task.imported)
+        assessor = self.assessor(emulators, self._aims(state), [finding.margin for finding in state.findings])
         rng = np.random.default_rng(zlib.crc32(evidence.tried.points.tobytes()))
-
-        def box(x: Array) -> tuple[Array, Array]:
-            """Steps are measured from evaluations, so a design cannot run away while results are late."""
-            nearest = evidence.designs[
-                np.argmin(np.linalg.norm(self.ruler.offsets(evidence.designs, x), axis=1))
-            ]
-            return self.ruler.box(task.space.snap(np.clip(nearest, 0, 1)), state.reach)
-
-        views = [assessor.assess(state.design, state.worst, FEWEST_DRAWS)]
-        if self.ruler.distances(state.challenger, state.design) > 1.25 * state.reach:
-            views.append(assessor.assess(state.challenger, views[0].worst, FEWEST_DRAWS))
-        plans = [Planner(assessor, view, CAUTIOUS).solve(*box(view.x), rng) for view in views]
-        best = min(plans, key=lambda plan: plan.rank)
-        answer = self.converge(
-            assessor, best, box(best.assessment.x), rng, MOST_DRAWS if is_last else FEWEST_DRAWS
+        own_box, challengers_box = (
+            self._box(x, evidence, state.reach) for x in (state.design, state.challenger)
         )
-        design = answer.x
 
-        views[0] = answer.assessment
-        boxes = [box(view.x) for view in views] if len(views) > 1 else [box(state.challenger)]
-        hopes = [
-            Planner(assessor, view, _HOPEFUL).solve(*ends, rng)
-            for view, ends in zip(views, boxes, strict=True)
-        ]
-        size = max(abs(answer.rank[1]), answer.plan.objective_scale)
+        # A challenger that has gone its own way may turn out to hold the better answer.
+        views = [(assessor.assess(state.design, state.worst, FEWEST_DRAWS), own_box)]
+        if self._is_apart(state):
+            views.append(
+                (assessor.assess(state.challenger, views[0][0].worst, FEWEST_DRAWS), challengers_box)
+            )
+        plans = [(Planner(assessor, view, _CAUTIOUS).solve(*box, rng), box) for view, box in views]
+        first, box = min(plans, key=lambda planned: planned[0].rank)
+        draws = MOST_DRAWS if evaluations >= task.budget else FEWEST_DRAWS
+        answer = self.converge(assessor, first, box, rng, draws)
+
+        views[0] = answer.assessment, box if len(views) > 1 else challengers_box
+        hopes = [Planner(assessor, view, _HOPEFUL).solve(*box, rng) for view, box in views]
         hope = min(hopes, key=lambda plan: plan.rank)
-        # The last round samples the models far more closely, so sampling errors promise nothing.
-        sampling = [
-            item.stand_in.sampling_error * item.stand_in.unit for item in answer.plan.assessment.items
-        ]
-        promise = (
-            answer.rank[1]
-            - hope.objective
-            - (CAUTIOUS.limits - _HOPEFUL.limits) * answer.plan.prices @ sampling
-        )
-        travelled = self.ruler.distances(design, best.assessment.x) > 0.7 * state.reach
-        settled = bool(promise < _SETTLED * size and not answer.rank[0])
+        settled = self._is_settled(assessor, answer, hope)
         exploring = evaluations < _LAST_EXPLORATION * task.budget
         for start in self._rivals(assessor, answer.assessment, settled, rng) if exploring else ():
             planner = Planner(
@@ -171,22 +149,47 @@ class Search:
             rival = planner.solve(*self.ruler.box(start, _RIVAL_REACH), rng, to_beat=hope.rank)
             hope = min(hope, rival, key=lambda plan: plan.rank)
 
-        unmet = Planner(assessor, answer.assessment, _ACCEPTED).unmet(design)
-        followed = [answer.plan, hope] if exploring else [answer.plan]
-        batch = _batch(evaluations, settled)
-        if evaluations + 1.4 * batch > task.budget > evaluations:  # no round of its own for a few last points
-            batch = 2 * ((task.budget - evaluations + 1) // 2)
+        travelled = self.ruler.distances(answer.x, first.assessment.x) > 0.7 * state.reach
+        unmet = Planner(assessor, answer.assessment, _ACCEPTED).unmet(answer.x)
+        followed, batch = [answer.plan, hope][: 1 + exploring], self._batch(evaluations, settled)
         return replace(
             state,
-            due_at=evaluations + batch,
-            design=design,
+            design=answer.x,
             challenger=task.space.nearest(hope.x),
             reach=float(np.clip(state.reach * (1.5 if travelled else 0.6), FIRST_REACH, _LONGEST_REACH)),
             worst=answer.assessment.worst,
             queue=acquisition.choose(assessor, followed, min(batch, _LONGEST_QUEUE), rng),
-            findings=findings.describe(assessor, answer.assessment, design, answer.plan, unmet),
+            findings=findings.describe(assessor, answer.assessment, answer.x, answer.plan, unmet),
             settled=settled,
+            due_at=evaluations + batch,
         )
+
+    def _batch(self, evaluations: int, settled: bool) -> int:
+        """The evaluations until the next fit. A few last ones get no round of their own."""
+        batch = max(_SMALLEST_BATCH, (_SETTLED_GROWTH if settled else _GROWTH) * evaluations)
+        left = self._task.budget - evaluations
+        return 2 * ((left + 1) // 2) if 0 < left < 1.4 * batch else 2 * round(batch / 2)
+
+    def _box(self, x: Array, evidence: Evidence, reach: float) -> tuple[Array, Array]:
+        """Steps are measured from evaluations, so that a design cannot run away while results are late."""
+        nearest = np.argmin(np.linalg.norm(self.ruler.offsets(evidence.designs, x), axis=1))
+        return self.ruler.box(self._task.space.snap(np.clip(evidence.designs[nearest], 0, 1)), reach)
+
+    def _is_apart(self, state: State) -> bool:
+        differs = np.abs(state.challenger - state.design)[self._task.space.categorical].any()
+        return bool(differs or self.ruler.distances(state.challenger, state.design) > 1.25 * state.reach)
+
+    def _is_settled(self, assessor: Assessor, answer: Answer, hope: Plan) -> bool:
+        """The last round samples the models far more closely, so their sampling errors promise nothing."""
+        plan = answer.plan
+        sampling = [
+            item.stand_in.sampling_error * item.stand_in.unit * assessor.margins[item.column]
+            for item in plan.assessment.items
+        ]
+        promise = (
+            answer.rank[1] - hope.objective - (_CAUTIOUS.limits - _HOPEFUL.limits) * plan.prices @ sampling
+        )
+        return bool(promise < _SETTLED * plan.size and not answer.rank[0])
 
     def converge(
         self,
@@ -195,7 +198,7 @@ class Search:
         box: tuple[Array, Array],
         rng: np.random.Generator,
         draws: int,
-        attitudes: tuple[Attitude, Attitude] = (CAUTIOUS, _ACCEPTED),
+        attitudes: tuple[Attitude, Attitude] = (_CAUTIOUS, _ACCEPTED),
     ) -> Answer:
         """Assess the plan's design and plan again from there, until the stand-ins and the design agree."""
         answers: list[Answer] = []

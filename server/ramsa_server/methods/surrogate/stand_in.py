@@ -46,8 +46,12 @@ class StandIn:
         value: float,
         sampling_error: float,
         is_quantile: bool,
+        rarity: float = 0.0,
     ) -> None:
-        """The first `anchors` of the `draws` are kept. Any others are a larger set, which gives the slope."""
+        """The first `anchors` of the `draws` are kept. Any others are a larger set, which gives the slope.
+
+        `rarity` is how fast the log of the tail's chance falls, for each unit of the model's values.
+        """
         self.response, self.anchors, self.value = response, draws[:anchors], value
         self._emulator, self._is_quantile = response.emulator, is_quantile
         self._origin = response.space.values(response.x)[response.coordinates.numeric]
@@ -60,10 +64,7 @@ class StandIn:
         gradients = self._by_values(points, rates, slopes[:, None] * gradients)
         self.gradient: Array = gradients[anchors if len(draws) > anchors else 0 :].mean(axis=0)
         """By the values of the numeric variables, at the response's design."""
-        self._offset, self._tilt = (
-            value - values[:anchors].mean(),
-            self.gradient - gradients[:anchors].mean(axis=0),
-        )
+        self._tilt = self.gradient - gradients[:anchors].mean(axis=0)
         self.shares: Array = slopes[:anchors] / slopes[:anchors].sum()
         """The weight of each anchor in the error."""
         self.unit = float(slopes[:anchors].mean())
@@ -74,6 +75,7 @@ class StandIn:
         self._fixed_variance = (
             self.sampling_error**2 + leaning**2 / self._emulator.process.kriging.freedom + 1e-200
         )
+        self._first_values, self._rarity = values[:anchors], rarity / self.unit
         self._averages: dict[bytes, tuple[Array, Average]] = {}
 
     def _in_risk_units(self, values: Array) -> tuple[Array, Array]:
@@ -101,10 +103,21 @@ class StandIn:
         """The risk with `margin` standard errors added, and its gradient by the numeric variables' values."""
         points, average, error = self._average(shift)
         values, slopes = self._in_risk_units(average.means + self._noise + margin * error)
+        rise, weights = self._soft_maximum(values - self._first_values)
+        slopes = slopes * weights
         by_variance = slopes.sum() * margin * self._emulator.inflation**2 / (2 * error)
         gradients = slopes[:, None] * average.mean_gradients + by_variance * average.variance_gradients
-        gradient = self._by_values(points, self._rates, gradients).sum(axis=0) / len(values) + self._tilt
-        return float(values.sum() / len(values) + self._offset + self._tilt @ shift), gradient
+        gradient = self._by_values(points, self._rates, gradients).sum(axis=0) + self._tilt
+        return float(self.value + rise + self._tilt @ shift), gradient
+
+    def _soft_maximum(self, rises: Array) -> tuple[float, Array]:
+        """The risk's rise when the anchors rise unequally, and its derivatives by theirs."""
+        if not self._rarity:
+            return float(rises.sum()) / len(rises), np.full(len(rises), 1 / len(rises))
+        most = float(rises.max())
+        weights = np.exp(self._rarity * (rises - most))
+        total = float(weights.sum())
+        return most + math.log(total / len(rises)) / self._rarity, weights / total
 
     def at(self, x: Array, margin: float = 0.0) -> float:
         return self.evaluate(self.shift(x), margin)[0]

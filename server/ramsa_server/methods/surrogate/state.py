@@ -7,6 +7,7 @@ import numpy as np
 
 from ramsa_server.methods.interface import Array, Document, Estimate
 from ramsa_server.methods.surrogate.acquisition import Choices
+from ramsa_server.methods.surrogate.assessment import USUAL_MARGIN
 from ramsa_server.methods.surrogate.emulator import Tuning
 
 _VERSION = 1
@@ -19,10 +20,13 @@ class Finding:
     estimate: Estimate
     binding: bool = False
     unmet: bool = False  # the design lacks its margin
+    margin: float = USUAL_MARGIN  # in standard errors, for the next fit
     quantile: float | None = None
     price: float | None = None
     importances: tuple[float, ...] | None = None
-    roughness: str | None = None  # "noise" or "edge", if the output is no smooth function of the inputs
+    roughness: str | None = (
+        None  # "noise", "misfit" or "edge", if the output is no smooth function of the inputs
+    )
 
 
 @dataclass(frozen=True)
@@ -45,6 +49,7 @@ class State:
     findings: tuple[Finding, ...] = ()  # for each risk and then each group; empty before the first fit
     settled: bool | None = None
     crashing: bool = False
+    codes: tuple[float, ...] = ()  # how many results were taken for failure codes, and the size of one
     fitted_at: int = 0  # evaluations of the budget
     imported: int = 0  # results that had been imported by then
     due_at: int = 0
@@ -77,6 +82,7 @@ def load(document: Document) -> State:
     fields["tunings"] = tuple(
         Tuning(**item | {"lengths": tuple(item["lengths"])}) for item in fields["tunings"]
     )
+    fields["codes"] = tuple(fields["codes"])
     fields["findings"] = tuple(map(_finding, fields["findings"]))
     return State(**fields)
 

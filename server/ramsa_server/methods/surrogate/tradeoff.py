@@ -13,7 +13,7 @@ from ramsa_server.methods.surrogate.search import Search
 from ramsa_server.methods.surrogate.state import State
 
 _LEVELS = (0.8, 0.9, 0.95, 0.99, 0.999, 0.9999, 0.99999, 0.999999)
-_NEUTRAL, _LENIENT = Attitude(0.0, 0.0), Attitude(0.0, -1.0)
+_NEUTRAL, _LENIENT = Attitude(0.0, 0.0), Attitude(0.0, -0.3)
 _REACH = 0.4  # from the design of the level before, and from the nearest evaluation
 _WIDEST_ERROR = 0.025  # of the objective's size, past which the evaluations do not support a level
 _WIDEST_INDEX_ERROR = 0.25  # the same for a limit, as an index: about a factor of 2 in its chance of failure
@@ -50,7 +50,7 @@ def _at_level(
     level: float,
 ) -> TradeOff | None:
     limits = [risk if risk.kind == "mean" else replace(risk, level=level) for risk in task.risks[1:]]
-    assessor = search.assessor(emulators, [task.risks[0], *limits], verified=False)
+    assessor = search.assessor(emulators, [task.risks[0], *limits], None)
     rng, box = np.random.default_rng(0), search.ruler.box(start, _REACH)
     plan = Planner(assessor, assessor.assess(start, worst, FEWEST_DRAWS), _NEUTRAL).solve(*box, rng)
     answer = search.converge(assessor, plan, box, rng, 4 * FEWEST_DRAWS, (_NEUTRAL, _LENIENT))
@@ -65,7 +65,7 @@ def _at_level(
         plan.violation
         or search.ruler.distances(designs, x).min() > _REACH
         or search.ruler.distances(x, start) > 0.99 * _REACH * (1 + task.space.ordered.any())
-        or error > _WIDEST_ERROR * max(abs(plan.objective), plan.objective_scale)
+        or error > _WIDEST_ERROR * plan.size
         or (unsure & (plan.prices == 0)).any()
     ):
         return None

@@ -33,7 +33,7 @@ def show(experiments: list[Experiment], pool: Executor, seeds: range) -> bool:
         outcomes = list(pool.map(experiment.run, seeds))
         gaps = [item.gap for item in outcomes]
         cells = (
-            experiment.problem.name,
+            experiment.name,
             f"{np.mean([item.objective for item in outcomes]):.5g}",
             f"{np.mean(gaps):.2%}",
             "" if experiment.most_gap is None else f"{experiment.most_gap:.2%}",

@@ -1,5 +1,6 @@
 """One row of a table: a way to run the default method on a problem, and the figures it must reach."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -16,12 +17,14 @@ class Outcome:
     gap: float
     feasible: bool
     covered: bool  # the search's own interval holds the true objective
+    chances_covered: tuple[bool, ...]  # the same for the chance of each limit that binds
     verified: bool | None
+    x: tuple[float, ...]
 
 
 @dataclass(frozen=True)
 class Experiment:
-    problem: BuiltinProblem
+    problem: BuiltinProblem | Callable[[int], BuiltinProblem]  # or a way to draw one from the seed
     most_gap: float | None = None
     least_feasible: float = 0.0
     least_verified: float = 0.0
@@ -32,9 +35,17 @@ class Experiment:
     optimum: float | None = None  # if not the problem's own
     cases: tuple[tuple[float, ...], ...] | None = None  # to judge at, if not the epistemic corners
     samples: int = 100_000  # to judge on
+    label: str = ""
+
+    @property
+    def name(self) -> str:
+        return self.label or self._drawn(0).name
+
+    def _drawn(self, seed: int) -> BuiltinProblem:
+        return self.problem(seed) if callable(self.problem) else self.problem
 
     def run(self, seed: int) -> Outcome:
-        problem, overrides = self.problem, dict(self.overrides)
+        problem, overrides = self._drawn(seed), dict(self.overrides)
         if self.random_start:
             rng = np.random.default_rng((seed, 2))
             overrides["variables"] = [
@@ -45,9 +56,28 @@ class Experiment:
             run.x, self.samples, seed, problem.definition(**overrides), self.optimum, self.cases
         )
         estimate = run.form.in_user_units(0, run.report.estimates[0])
-        covered = estimate.low is not None and estimate.low <= truth.objective <= estimate.high
+        rounding = 1e-12 * abs(truth.objective)
+        covered = (
+            estimate.low is not None
+            and estimate.low - rounding <= truth.objective <= estimate.high + rounding
+        )
+        # Without groups or bands, each limit is one constraint.
+        limits = zip(
+            run.form.task.risks[1:],
+            run.report.estimates[1:],
+            run.report.binding,
+            truth.reliabilities,
+            strict=False,
+        )
+        chances = [
+            item.low <= kept <= item.high
+            for risk, item, binds, kept in limits
+            if binds and risk.kind == "probability" and kept < 1 and not run.form.task.groups
+        ]
         verified = _verify(problem, run, seed) if "verification" in overrides else None
-        return Outcome(truth.objective, truth.gap, truth.feasible, covered, verified)
+        return Outcome(
+            truth.objective, truth.gap, truth.feasible, covered, tuple(chances), verified, tuple(run.x)
+        )
 
     def is_met(self, outcomes: list[Outcome]) -> bool:
         return bool(

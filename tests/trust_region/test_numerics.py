@@ -10,7 +10,7 @@ from ramsa_server.methods.shared.margins import share_margins
 from ramsa_server.methods.trust_region.basis import Basis
 from ramsa_server.methods.trust_region.tails import estimate_tail
 
-BASIS = Basis(3, (Epistemic(0, 1), Epistemic(0, 2, (0, 1, 2))))
+BASIS = Basis(3, (Epistemic(0, 1), Epistemic(0, 2, (0, 1, 2))), categories=2, cells=1)
 Z, U = np.array([0.3, -1.2, 0.7]), np.array([0.4, -1.0])
 
 
@@ -19,7 +19,9 @@ def test_the_jacobian_is_the_derivative_of_the_terms():
 
 
 def test_a_restriction_is_the_model_with_its_epistemic_values_fixed():
-    assert BASIS.polynomial(Z) @ BASIS.restriction(U) == pytest.approx(BASIS.terms(Z[None], U[None])[0])
+    indicators = np.array([0.0, 1.0, 1.0])
+    (terms,) = BASIS.terms(Z[None], U[None], indicators[None])
+    assert BASIS.polynomial(Z) @ BASIS.restriction(U, indicators) == pytest.approx(terms)
 
 
 def test_the_square_of_a_slope_is_a_polynomial():

@@ -114,7 +114,7 @@ def test_the_largest_problem_is_fitted_and_a_larger_one_is_sent_to_ramsa():
     def simulate(x):
         return x[:, :1] * np.sign(np.arange(501) - 0.5) * -1 + limits + 0.01 * rng.standard_normal((2, 501))
 
-    ((report, _),) = search(Task(np.full(MAX_VARIABLES, 0.5), risks, 200), simulate, 0)
+    ((report, _),) = search(Task(np.full(MAX_VARIABLES, 0.5), risks, 200), simulate, 0, pairs_at_once=100)
     assert report.estimates[0].value is not None
     assert not any(report.binding[20:])
     with pytest.raises(Unsupported, match="'ramsa'"):

@@ -67,8 +67,8 @@ class _Rules:
 
     def values(self, z: Array) -> Array:
         if not len(self._scales):
-            return self._scales
-        excess: Array = self._box.space.rule_excess(self._box.origin + self._box.widths * z)[self._rows]
+            return np.empty(0)
+        excess = self._box.space.rule_excess(self._box.origin + self._box.widths * z)[self._rows]
         return np.asarray(excess / self._scales)
 
     def gradients(self, z: Array) -> Array:

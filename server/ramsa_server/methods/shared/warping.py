@@ -1,7 +1,7 @@
 """Increasing maps of a limit's output that keep 0, and so change no probability.
 
 One is chosen from the data to make the output easy to model: Box and Cox's (1964) shifted logarithm, with the
-shift of greatest likelihood. Far values are then clipped, since their size is nothing to a probability.
+shift of greatest likelihood. Stray values are then clipped, since their size is nothing to a probability.
 """
 
 from dataclasses import dataclass, replace
@@ -16,7 +16,7 @@ _POLES = np.geomspace(0.004, 8.0, 10)
 _WINSORIZED = 0.01  # at each end, so that no rare spike chooses the map
 _LEAST_GAIN = 8.0  # in log likelihood; the best of 20 maps seldom gains half of it by chance
 _LINEAR_WITHIN = 1 / 8  # of the pole's distance from the data; a stray value there must stay finite
-_CLIPPED_BEYOND = np.array([-4.0, 1.0])  # interdecile ranges below the data, and above both the data and 0
+_STRAY = 1.5  # interdecile ranges: values past a gap of this length are clipped, a third of the way into it
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ def choose_warp(y: Array, span: Array) -> Warp:
     ordered, cut = np.sort(y), 1 + int(_WINSORIZED * len(y))
     low, median, high = ordered[cut], ordered[len(y) // 2], ordered[-1 - cut]
     if not 1e-9 * (high - low) + 1e-13 * abs(median) + 1e-100 < min(median - low, high - median):
-        return _clipped(Warp(), ordered)
+        return Warp()
     inside = (np.clip(y, low, high) - low) / (high - low)
     below = (median - low) / (high - low)
     gaps = np.concatenate([below * _POLES, (1 - below) * _POLES])
@@ -70,14 +70,18 @@ def choose_warp(y: Array, span: Array) -> Warp:
     gains = (len(y) - span.shape[1]) / 2 * np.log(squares[0] / squares[1:])
     best = int(np.argmax(gains))
     if gains[best] < _LEAST_GAIN:
-        return _clipped(Warp(), ordered)
+        return Warp()
     side, gap = float(sides[best]), float(gaps[best] * (high - low))
-    return _clipped(Warp(side, low - gap if side > 0 else high + gap, _LINEAR_WITHIN * gap), ordered)
+    return Warp(side, low - gap if side > 0 else high + gap, _LINEAR_WITHIN * gap)
 
 
-def _clipped(warp: Warp, ordered: Array) -> Warp:
-    low, high = warp(ordered[[len(ordered) // 10, -1 - len(ordered) // 10]])
-    if high <= low:
-        return warp
-    least, most = np.array([min(low, 0.0), max(high, 0.0)]) + _CLIPPED_BEYOND * (high - low)
-    return replace(warp, least=float(least), most=float(most))
+def clip_strays(warp: Warp, y: Array) -> Warp:
+    """The same map, but clipping the values that lie apart from the rest. None of them changes its sign."""
+    ordered, tenth = np.sort(warp(y)), len(y) // 10
+    gap = _STRAY * (ordered[-1 - tenth] - ordered[tenth])
+
+    def end(outward: Array) -> float:
+        strays = np.flatnonzero(outward[1:] - np.maximum(outward[:-1], 0.0) > gap)
+        return float(max(outward[strays[0]], 0.0) + gap / 3) if gap and len(strays) else np.inf
+
+    return replace(warp, least=-end(-ordered[tenth::-1]), most=end(ordered[-1 - tenth :]))

@@ -1,8 +1,8 @@
 """The terms that every model is a sum of.
 
-A model's inputs are z, the offset from the centre in widths, and u, the epistemic parameters scaled to
-[-1, 1]. Its terms are a polynomial in z (a quadratic, and each variable's cube), then the terms with u. With
-u held fixed, a polynomial in z remains.
+A model's inputs are z, the offset from the centre in widths; u, the epistemic parameters scaled to [-1, 1];
+and indicators of a design's categories and of its cell (see `Region`). Its terms are a polynomial in z (a
+quadratic, and each variable's cube), then the others. With u and the indicators fixed, a polynomial remains.
 """
 
 from enum import IntEnum
@@ -15,10 +15,12 @@ from ramsa_server.methods.interface import Array, Epistemic
 
 _MOST_CROSS_TERMS = 66  # all pairs of 12 variables; more would cost more than they help
 _MOST_EPISTEMIC_TERMS = 60  # of each kind
+_MOST_MIXED_TERMS = 120  # products of z with u, and with the categories
 _HIGHEST_DEGREE = 8  # enough for a peak inside an interval
+_MOST_LISTED_VALUES = 128  # of epistemic sets, with a term each: numbered load cases lie on no curve
 
 
-class Group(IntEnum):
+class Kind(IntEnum):
     """Terms that are expected to be of one size, which the data then decide."""
 
     CONSTANT = 0
@@ -29,7 +31,32 @@ class Group(IntEnum):
     CROSS = 5
     EPISTEMIC_SLOPE = 6
     EPISTEMIC_CURVE = 7
-    MIXED = 8
+    EPISTEMIC_VALUE = 8
+    CATEGORY = 9
+    CELL = 10
+    EPISTEMIC_MIXED = 11
+    CATEGORY_MIXED = 12
+
+
+# The size expected of each kind of coefficient, before any data. It has the weight of one coefficient, so it
+# matters only while there are few points. The first column is relative to the noise.
+LOCATION_SIZES, SPREAD_SIZES, TAIL_SPREAD_SIZES, LOG_ODDS_SIZES = np.array(
+    [
+        (1e4, 10.0, 10.0, 10.0),  # constant
+        (0.1, 0.02, 0.007, 1.0),  # slope
+        (0.1, 0.02, 0.007, 0.2),  # radial
+        (0.03, 0.004, 0.002, 0.05),  # square
+        (0.02, 0.002, 0.001, 0.02),  # cube
+        (0.02, 0.002, 0.001, 0.05),  # cross
+        (0.1, 0.015, 0.003, 0.7),  # epistemic slope
+        (0.02, 0.0015, 0.0005, 0.1),  # epistemic curve
+        (0.3, 0.005, 0.001, 0.3),  # epistemic value
+        (1.0, 0.1, 0.03, 1.0),  # category
+        (0.1, 0.01, 0.003, 0.2),  # cell
+        (0.02, 0.001, 0.0003, 0.05),  # epistemic mixed
+        (0.05, 0.002, 0.0005, 0.05),  # category mixed
+    ]
+).T
 
 
 def _pairs(count: int, most: int) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
@@ -38,7 +65,9 @@ def _pairs(count: int, most: int) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
 
 
 class Basis:
-    def __init__(self, variables: int, epistemic: tuple[Epistemic, ...]) -> None:
+    def __init__(
+        self, variables: int, epistemic: tuple[Epistemic, ...], categories: int = 0, cells: int = 0
+    ) -> None:
         self.variables = variables
         self._cross = _pairs(variables, _MOST_CROSS_TERMS)
         self.polynomial_size = 2 + 3 * variables + len(self._cross[0])
@@ -48,30 +77,32 @@ class Basis:
         distinct = np.array([len(item.values) if item.values else np.inf for item in epistemic])
         self._curves = np.arange(2, self._degree + 1) < distinct[:, None]
         self._epistemic_cross = _pairs(parameters, _MOST_EPISTEMIC_TERMS)
-        self._mixed = parameters if parameters * variables <= 2 * _MOST_EPISTEMIC_TERMS else 0
+        self._listed: list[tuple[int, float]] = []  # a parameter, and one of its values as u
+        for index, item in enumerate(epistemic):
+            values = item.values or ()
+            if self._degree + 1 < len(values) <= _MOST_LISTED_VALUES - len(self._listed):
+                self._listed += [
+                    (index, 2 * ((v - item.lower) / (item.upper - item.lower)) - 1) for v in values
+                ]
+        self._mixed = [count * (count * variables <= _MOST_MIXED_TERMS) for count in (parameters, categories)]
 
+        polynomial = [1, variables, 1, variables, variables, len(self._cross[0])]
         curves = int(self._curves.sum()) + len(self._epistemic_cross[0])
-        sizes = [
-            1,
-            variables,
-            1,
-            variables,
-            variables,
-            len(self._cross[0]),
-            parameters,
-            curves,
-            self._mixed * variables,
-        ]
-        self.groups = np.repeat(np.arange(len(Group)), sizes)
-        self.size = len(self.groups)
+        fixed = [parameters, curves, len(self._listed), categories, cells]
+        self.kinds = np.repeat(
+            np.arange(len(Kind)), polynomial + fixed + [variables * n for n in self._mixed]
+        )
+        self.size = len(self.kinds)
+        self.smooth_size = self.size - cells - len(self._listed)
         self.identity = np.eye(self.size)
 
-    def terms(self, z: Array, u: Array) -> Array:
+    def terms(self, z: Array, u: Array, indicators: Array) -> Array:
         """One row for each point."""
-        if not u.shape[1]:
+        if self.size == self.polynomial_size:
             return self.polynomial(z)
-        mixed = (u.T[: self._mixed, None] * z.T).reshape(self._mixed * self.variables, len(z))
-        return np.vstack([self.polynomial(z).T, self._epistemic_terms(u).T, mixed]).T
+        fixed, factors = self._context(u, indicators)
+        mixed = (factors.T[:, None] * z.T).reshape(factors.shape[1] * self.variables, len(z))
+        return np.vstack([self.polynomial(z).T, fixed.T, mixed]).T
 
     def polynomial(self, z: Array) -> Array:
         """The terms in z alone, of one point or of one point a row."""
@@ -115,16 +146,22 @@ class Basis:
         curvatures: Array = np.abs(coefficients[count + 2 : 2 * count + 2] + coefficients[count + 1] / count)
         return curvatures
 
-    def restriction(self, u: Array) -> Array:
-        """The matrix that turns a model's coefficients into those of its polynomial at `u`."""
+    def restriction(self, u: Array, indicators: Array) -> Array:
+        """The matrix that turns a model's coefficients into those of its polynomial, with the rest fixed."""
         matrix = np.eye(self.polynomial_size, self.size)
-        if len(u):
-            terms = self._epistemic_terms(u[None])[0]
-            mixed_from = self.polynomial_size + len(terms)
-            matrix[0, self.polynomial_size : mixed_from] = terms
-            matrix[1 : self.variables + 1, mixed_from:] = np.kron(u[: self._mixed], np.eye(self.variables))
+        if self.size > self.polynomial_size:
+            (fixed,), (factors,) = self._context(u[None], indicators[None])
+            mixed_from = self.polynomial_size + len(fixed)
+            matrix[0, self.polynomial_size : mixed_from] = fixed
+            matrix[1 : self.variables + 1, mixed_from:] = np.kron(factors, np.eye(self.variables))
         return matrix
 
-    def _epistemic_terms(self, u: Array) -> Array:
+    def _context(self, u: Array, indicators: Array) -> tuple[Array, Array]:
+        """The terms without z, and the factors that each slope is multiplied by."""
+        factors = np.hstack([u[:, : self._mixed[0]], indicators[:, : self._mixed[1]]])
+        if not u.shape[1]:
+            return indicators, factors
         curves = chebvander(u, self._degree)[:, :, 2:][:, self._curves]
-        return np.hstack([u, curves, u[:, self._epistemic_cross[0]] * u[:, self._epistemic_cross[1]]])
+        cross = u[:, self._epistemic_cross[0]] * u[:, self._epistemic_cross[1]]
+        listed = u[:, [index for index, _ in self._listed]] == [value for _, value in self._listed]
+        return np.hstack([u, curves, cross, listed, indicators]), factors

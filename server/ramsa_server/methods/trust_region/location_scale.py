@@ -1,12 +1,14 @@
-"""The model of an ordinary output: y = location(z, u) + spread(z, u) e, with e of any one distribution."""
+"""The model of an ordinary output: warp(y) = location + spread * e, with e of any one distribution."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
 from ramsa_server.methods.interface import Array, Estimate, Risk
-from ramsa_server.methods.trust_region.basis import Basis
+from ramsa_server.methods.shared.warping import Warp
+from ramsa_server.methods.trust_region.basis import LOCATION_SIZES, Basis, Kind
 from ramsa_server.methods.trust_region.models import Z95, Surface, chance, quadratic_form
 from ramsa_server.methods.trust_region.neighbourhood import OUTLYING, Neighbourhood, standardize
 from ramsa_server.methods.trust_region.regression import Prior, Regression, least_squares, without_idle_terms
@@ -15,26 +17,33 @@ from ramsa_server.methods.trust_region.tails import Tail, estimate_tail
 
 Noise = Literal["none", "constant", "varying"]
 
-_SIZES = np.array([1e4, 0.1, 0.1, 0.03, 0.02, 0.02, 0.1, 0.02, 0.02])  # by `Group`, relative to the noise
 _SPREAD_PER_WIDTH = 0.3  # a log spread that changes faster is no longer described well
-_OUTLIER = 2.5  # spreads
+_OUTLIER = 2.5  # spreads: Huber's threshold
+_WEIGHT_RANGE = 4.0  # a fitted spread is too rough to be trusted with more uneven weights
+_ENOUGH_TO_COUNT = 30  # residuals past a limit; with fewer, the tail's curve gives its chance more exactly
+_LEAST_IN_CELL = 60  # residuals, for a cell's own tail to be worth a look
+_SELECTION = 4.0  # times the slopes' variance in an interval: the search goes where their errors flatter it
 
 
 @dataclass(frozen=True)
 class LocationScale:
-    """Outputs are divided by `unit`, and the location is counted from `origin`."""
+    """Warped outputs are divided by `unit`, and the location is counted from `origin`."""
 
     basis: Basis
     risk: Risk
+    warp: Warp
     unit: float
     origin: float
     location: Regression
+    shape_variances: Array  # for a category's or a cell's term, of its own tail's difference from the pooled
     spread: Spread
     mean_terms: Array  # where the pooled residuals pin the model down
     weighted_terms: Array  # the same, with each point divided by its spread
-    residuals: Array  # standardized, in rising order
+    residuals: Array  # standardized, in the order of the points
+    ordered: Array  # the same in rising order, with one for each seed
     tail: Tail
     count: int
+    is_noisy: bool
     reserve: float = 0.0  # spreads by which the search stays further inside than the risk demands
 
     def surface(self, restriction: Array) -> Surface:
@@ -42,44 +51,60 @@ class LocationScale:
         slopes = self.basis.slopes(log_spread)
         growth = log_spread + self.basis.squared(slopes) / 2  # the exponential, to second order
         coefficients = restriction @ self.location.coefficients + spread * self.tail.value * growth
-        coefficients[0] = self._risk(restriction[0]) + spread * self.reserve
+        coefficients[0] = self._risk(restriction[0], self.reserve)
         covariance = restriction @ self._covariance(spread) @ restriction.T
         covariance[0, 0] += (spread * self.tail.error) ** 2
-        strain = (np.abs(slopes) + 2 * self.basis.curvatures(log_spread)) / _SPREAD_PER_WIDTH
-        return Surface(coefficients, covariance, spread, strain)
+        steepness = (np.abs(slopes) + 2 * self.basis.curvatures(log_spread)) / _SPREAD_PER_WIDTH
+        decay = spread
+        if self.risk.kind == "probability":
+            hazard = np.exp(-(ndtri(self.risk.level) ** 2) / 2) / np.sqrt(2 * np.pi) / (1 - self.risk.level)
+            decay *= self.tail.slope / float(hazard)
+        return Surface(coefficients, covariance, spread, decay, steepness)
 
     def risks(self, terms: Array, margin: float) -> Array:
         if not margin:
-            return self._risk(terms)
+            return self._risk(terms, self.reserve)
         spreads = self._spread(terms)
-        doubt = quadratic_form(terms, self._covariance(float(spreads.mean())))
-        bounds: Array = self._risk(terms) + margin * np.sqrt(doubt + (spreads * self.tail.error) ** 2)
-        return bounds
+        variances = quadratic_form(terms, self._covariance(float(spreads.mean())))
+        errors: Array = np.sqrt(variances + (spreads * self.tail.error) ** 2)
+        return self._risk(terms, self.reserve) + margin * errors
 
     def estimate(self, terms: Array) -> Estimate:
         spread = float(self._spread(terms))
         pooled = (spread * self.tail.error) ** 2 + 1e-300
-        doubt = float(quadratic_form(terms, self._covariance(spread)))
-        if self.risk.kind == "probability":
-            limit = -(self.origin + float(terms @ self.location.coefficients)) / spread
-            kept = int(np.searchsorted(self.residuals, limit, side="right"))
-            # Doubt about the model makes the sample worth less, unless every residual is far from the limit.
-            is_far = limit - Z95 * doubt**0.5 / spread > self.residuals[-1]
-            worth = len(self.residuals) * (1.0 if is_far else pooled / (pooled + doubt))
-            return chance(kept / len(self.residuals), max(worth, 1.0))
-        # The search goes where the slopes' errors flatter it, so these errors count double.
-        value, half = float(self._risk(terms)), Z95 * (pooled + 4 * doubt) ** 0.5
-        return Estimate(self.unit * value, self.unit * (value - half), self.unit * (value + half))
+        variance = float(quadratic_form(terms, self._covariance(spread)))
+        if self.risk.kind != "probability":
+            value, half = float(self._risk(terms)), Z95 * (pooled + _SELECTION * variance) ** 0.5
+            return Estimate(self.unit * value, self.unit * (value - half), self.unit * (value + half))
+        limit, count = self.tail.value - float(self._risk(terms)) / spread, len(self.ordered)
+        # The model's variance makes the sample worth less, unless every residual is far from the limit.
+        is_far = limit - Z95 * variance**0.5 / spread > self.ordered[-1]
+        worth = max(count * (1.0 if is_far else pooled / (pooled + variance)), 1.0)
+        beyond = count - int(np.searchsorted(self.ordered, limit, side="right"))
+        kept = 1 - beyond / count
+        if self.is_noisy and beyond < min(_ENOUGH_TO_COUNT, count / 2):
+            counted = chance(kept, count)
+            curve = float(ndtr(ndtri(self.risk.level) + self.tail.shift(limit)))
+            kept = min(max(curve, counted.low or 0.0), counted.high or 1.0)
+        return chance(kept, worth)
+
+    def quantile(self, terms: Array, level: float) -> float:
+        """For a probability: the loss that the output stays under at `level`."""
+        extra = self.tail.quantile(float(ndtri(level) - ndtri(self.risk.level))) - self.tail.value
+        return self.warp.inverse(self.unit * float(self._risk(terms, extra * self.is_noisy)))
 
     def _spread(self, terms: Array) -> Array:
         return self.spread.level * spread_factors(terms @ self.spread.coefficients)
 
-    def _risk(self, terms: Array) -> Array:
-        return self.origin + terms @ self.location.coefficients + self._spread(terms) * self.tail.value
+    def _risk(self, terms: Array, spreads: float = 0.0) -> Array:
+        location = self.origin + terms @ self.location.coefficients
+        return location + self._spread(terms) * (self.tail.value + spreads)
 
     def _covariance(self, spread: float) -> Array:
         """The tail absorbs any error that all residuals share, so only the difference from them counts."""
-        location = _about(self.location.covariance, spread * self.weighted_terms)
+        location = _about(self.location.covariance, spread * self.weighted_terms) + np.diag(
+            self.shape_variances
+        )
         return location + (spread * self.tail.value) ** 2 * _about(self.spread.covariance, self.mean_terms)
 
 
@@ -94,10 +119,11 @@ def _about(covariance: Array, middle: Array) -> Array:
 
 
 def fit_location_scale(
-    near: Neighbourhood, column: int, risk: Risk, noise: Noise, basis: Basis
+    near: Neighbourhood, column: int, risk: Risk, noise: Noise, warp: Warp, basis: Basis
 ) -> LocationScale:
+    """The outputs of `near` have been through `warp`."""
     median, unit, y = standardize(near.outputs[:, column])
-    terms, prior = near.terms, Prior(basis.groups, _SIZES)
+    terms, prior = near.terms, Prior(basis.kinds, LOCATION_SIZES)
     # A mean must feel rare large values. A tail is measured from the residuals, so its location need not.
     robust = risk.kind != "mean"
     target = np.clip(y, -OUTLYING, OUTLYING) if robust else y
@@ -105,7 +131,7 @@ def fit_location_scale(
     spread = Spread(terms, near.gram, location, basis)
     if noise == "varying":
         spread.fit(y - terms @ location.coefficients, rounds=1)
-        weights = 1 / np.clip(spread.factors, 0.25, 4.0)
+        weights = 1 / np.clip(spread.factors, 1 / _WEIGHT_RANGE, _WEIGHT_RANGE)
         location = _reweighted(near, target, weights, robust, prior, location)
     if noise != "none" and column:
         location = without_idle_terms(location, slice(1, basis.variables + 1))
@@ -116,22 +142,54 @@ def fit_location_scale(
         spread.follow_tail(residuals, risk.level)
 
     spreads = spread.level * spread.factors
-    ordered = np.sort(np.delete(residuals / spreads, near.twins[1]))  # twins are one draw of the noise
-    # Without noise, the residuals are the model's own misfit, which no number of points averages out.
-    tail = Tail(0.0, max(2.0, float(ordered[-1]) / 2)) if noise == "none" else estimate_tail(ordered, risk)
+    residuals /= spreads
+    ordered = np.sort(np.delete(residuals, near.twins[1]))  # twins are one draw of the noise
+    if noise == "none":
+        # The residuals are then the model's own misfit, which no number of points averages out.
+        tail = Tail(0.0, max(2.0, float(ordered[-1]) / 2))
+    else:
+        tail = estimate_tail(ordered, risk, int(warp.is_censored(near.outputs[:, column]).sum()))
+    offsets, shape_variances, adjusted = np.zeros(basis.size), np.zeros(basis.size), residuals
+    if noise == "varying" and robust and Kind.CELL in basis.kinds:
+        for kind in (Kind.CATEGORY, Kind.CELL):
+            own = basis.kinds == kind
+            differences, variances = _own_tails(terms[:, own], adjusted, tail, risk)
+            sizes = (spreads @ terms[:, own] + spreads.mean()) / (terms[:, own].sum(axis=0) + 1)
+            offsets[own], shape_variances[own] = sizes * differences, sizes**2 * variances
+            adjusted = adjusted - terms[:, own] @ differences
     return LocationScale(
         basis=basis,
         risk=risk,
+        warp=warp,
         unit=float(unit),
         origin=float(median / unit),
-        location=location,
+        location=replace(location, coefficients=location.coefficients + offsets),
+        shape_variances=shape_variances,
         spread=spread,
         mean_terms=near.gram[0] / len(y),
         weighted_terms=(1 / spreads) @ terms / len(y),
-        residuals=ordered,
+        residuals=residuals,
+        ordered=ordered,
         tail=tail,
         count=len(y),
+        is_noisy=noise != "none",
     )
+
+
+def _own_tails(indicators: Array, residuals: Array, pooled: Tail, risk: Risk) -> tuple[Array, Array]:
+    """For each indicator, how much longer the tail of its points is than the pooled one, and the variance.
+
+    These are random effects: each is shrunk by how little the tails differ beyond their errors.
+    """
+    differences, variances = np.zeros(indicators.shape[1]), np.full(indicators.shape[1], np.inf)
+    for index in np.flatnonzero(indicators.sum(axis=0) >= _LEAST_IN_CELL):
+        own = estimate_tail(np.sort(residuals[indicators[:, index] > 0]), risk)
+        differences[index], variances[index] = own.value - pooled.value, own.error**2 + 1e-12
+    # DerSimonian and Laird's moment estimate, less one standard error of the chi-square that it rests on.
+    count, precision = int(np.isfinite(variances).sum()), (1 / variances).sum() + 1e-12
+    between = max((differences**2 / variances).sum() - count - (2 * count) ** 0.5, 0.0) / precision
+    kept = between / (between + variances)
+    return kept * differences, between * (1 - kept)
 
 
 def _reweighted(
@@ -140,9 +198,8 @@ def _reweighted(
     """Refit with outliers weighed down, and with twins as their sum and their far less noisy difference."""
     first, second = near.twins
     paired = len(first) > 3
-    weights[first] = weights[second] = (
-        weights[first] + weights[second]
-    ) / 2  # or their noise would not cancel
+    # Twins need one weight, or their noise would not cancel.
+    weights[first] = weights[second] = (weights[first] + weights[second]) / 2
     for _ in range(3 if paired else 1):
         rows = np.vstack([near.terms.T, y, y - near.terms @ fit.coefficients])
         rows *= weights

@@ -18,11 +18,9 @@ class Surface:
     coefficients: Array
     covariance: Array
     noise: float  # the scatter of one evaluation, in the same units
-    strain: Array  # for each variable, one width over the widest that this kind of model describes well
-    leeway: float = 0.0  # how far past the limit it is worth sampling, or if negative, how far short of it
-
-    def bound(self, terms: Array, margin: float) -> float:
-        return float(terms @ self.coefficients + margin * np.sqrt(quadratic_form(terms, self.covariance)))
+    decay: float  # the fall in it that divides the chance of a failure by e; for other risks, the noise
+    steepness: Array  # for each variable, one width over the widest that this kind of model describes well
+    overshoot: float = 0.0  # how far past the limit it is worth sampling, or if negative, how far short of it
 
 
 class Model(Protocol):
@@ -31,7 +29,7 @@ class Model(Protocol):
         """How many evaluations it rests on."""
 
     def surface(self, restriction: Array) -> Surface:
-        """The risk at the epistemic values that `Basis.restriction` was given."""
+        """The risk at the case and in the cell that the `Basis.restriction` is for."""
 
     def risks(self, terms: Array, margin: float) -> Array:
         """The risk plus `margin` standard errors, for each row of terms."""

@@ -8,10 +8,11 @@ from numpy.typing import NDArray
 from scipy.special import fdtri, stdtrit
 
 from ramsa_server.methods.interface import Array, Observations
+from ramsa_server.methods.shared.lattice import fingerprints
+from ramsa_server.methods.space.rules import Mask
 from ramsa_server.methods.trust_region.basis import Basis
+from ramsa_server.methods.trust_region.region import Region
 from ramsa_server.methods.trust_region.regression import Indices, ridge_inverse
-
-Mask = NDArray[np.bool_]
 
 OUTLYING = 12.0  # standardized outputs are cut off here for a robust fit
 
@@ -26,11 +27,12 @@ _FALSE_ALARM = 0.002  # of each test for misfit
 class Neighbourhood:
     """Evaluations, nearest first."""
 
+    x: Array
     terms: Array
     outputs: Array
     streams: NDArray[np.int64]
     ages: Indices  # how many evaluations were told later
-    distinct: Mask  # not a repeat of the point before; repeats measure noise, but not a model's shape
+    distinct: Mask  # not a repeat of a nearer point; repeats measure noise, but not a model's shape
 
     def __len__(self) -> int:
         return len(self.terms)
@@ -50,20 +52,26 @@ class Neighbourhood:
         return order[same], order[same + 1]
 
 
-def _fewest_points(basis: Basis) -> int:
-    return max(3 * basis.variables + 8, int(1.3 * basis.size))
+def fewest_points(basis: Basis) -> int:
+    return max(3 * basis.variables + 8, int(1.3 * basis.smooth_size))
 
 
-def gather(recent: Observations, z: Array, u: Array, basis: Basis) -> Neighbourhood:
-    # The fourth power, so that a point far out in one of many variables does not count as near.
-    distances = np.einsum("ij,ij->i", z * z, z * z) / z.shape[1]
+def gather(recent: Observations, region: Region, rivals: Array) -> tuple[Neighbourhood, Region]:
+    """The evaluations near the centre or a rival, and the region with a term for each of their main cells."""
+    z, distances = region.offsets(recent.x), np.full(len(recent), np.inf)
+    for anchor in region.offsets(np.vstack([region.centre, rivals])):
+        # The fourth power, so that a point far out in one of many variables does not count as near.
+        squares = np.minimum(np.abs(z - anchor), 2 * _DISTANCES[-1] * z.shape[1]) ** 2
+        distances = np.minimum(distances, np.einsum("ij,ij->i", squares, squares) / max(region.live.sum(), 1))
     order = np.argsort(distances, kind="stable")
     inside, beside, reachable = np.searchsorted(distances[order], np.power(_DISTANCES, 4)).tolist()
-    enough = max(int(_LEAST_SHARE * len(recent)), 15 * basis.size)
-    rows = order[: max(inside, min(beside, enough), min(reachable, _fewest_points(basis)))]
-    distinct = (np.diff(z[rows], axis=0, prepend=np.inf) != 0).any(axis=1)
-    terms = basis.terms(z[rows], u[rows])
-    return Neighbourhood(terms, recent.outputs[rows], recent.streams[rows], len(recent) - 1 - rows, distinct)
+    enough = max(int(_LEAST_SHARE * len(recent)), 15 * region.basis.smooth_size)
+    rows = order[: max(inside, min(beside, enough), min(reachable, fewest_points(region.basis)))]
+    x, distinct = recent.x[rows], np.zeros(len(rows), dtype=bool)
+    distinct[np.unique(fingerprints(x), return_index=True)[1]] = True
+    region = region.with_cells(x)
+    terms, ages = region.terms(x, recent.epistemic[rows]), len(recent) - 1 - rows
+    return Neighbourhood(x, terms, recent.outputs[rows], recent.streams[rows], ages, distinct), region
 
 
 def standardize(y: Array) -> tuple[Array, Array, Array]:
@@ -80,7 +88,7 @@ def trusted_counts(near: Neighbourhood, columns: list[int], basis: Basis) -> lis
     """For each column, the most points whose fit leaves no pattern in the residuals nearest the centre."""
     distinct, outputs = np.cumsum(near.distinct), near.outputs[:, columns]
     counts = np.empty(len(columns), dtype=int)
-    pending, size, fewest = np.arange(len(columns)), int(distinct[-1]), _fewest_points(basis)
+    pending, size, fewest = np.arange(len(columns)), int(distinct[-1]), fewest_points(basis)
     while len(pending):
         counts[pending] = count = int(np.searchsorted(distinct, size, side="right"))
         if size <= fewest:

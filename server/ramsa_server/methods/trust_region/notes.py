@@ -2,45 +2,41 @@
 
 import math
 
-from ramsa_server.methods.interface import Estimate, Risk, Task
+import numpy as np
+
+from ramsa_server.methods.interface import Task
+from ramsa_server.methods.shared import notes
 from ramsa_server.methods.trust_region.state import State
 
-_MOST_NAMES = 5
 _LEAST_FOR_SILENCE = 40  # evaluations, by which several points have been repeated
 
 
 def write_notes(task: Task, state: State, window: int) -> tuple[str, ...]:
-    notes = (_feasibility(task, state), _support(task, state, window), _crashes(state), _silence(state))
-    return tuple(note for note in notes if note)
+    finished, limits = state.fitted_at >= task.budget, task.judged_risks[1:]
+    unmet = [*state.unmet, *(False for _ in task.groups)]
+    written = (
+        notes.feasibility(limits, state.estimates[1:], unmet, finished),
+        _start(task, state) if finished else None,
+        notes.UNSETTLED if finished and state.settled is False else None,
+        _support(task, state, window),
+        notes.failure_codes(task.risks[0], int(state.suspects[0]), state.suspects[1])
+        if state.suspects
+        else None,
+        notes.CRASHES if state.crashing else None,
+        _silence(state),
+    )
+    return tuple(note for note in written if note)
 
 
-def _names(risks: list[Risk]) -> str:
-    names = list(dict.fromkeys(f"'{risk.name}'" for risk in risks))
-    more = len(names) - _MOST_NAMES
-    return ", ".join(names[:_MOST_NAMES]) + (f" and {more} more" if more > 0 else "")
-
-
-def _fails(risk: Risk, estimate: Estimate) -> bool:
-    if estimate.value is None:
-        return False
-    return estimate.value < risk.level if risk.kind == "probability" else estimate.value > 0
-
-
-def _feasibility(task: Task, state: State) -> str | None:
-    constraints = list(zip(task.risks[1:], state.estimates[1:], state.unmet, strict=True))
-    if failing := [risk for risk, estimate, _ in constraints if _fails(risk, estimate)]:
-        if state.fitted_at < task.budget:
-            return f"No feasible design has been found yet: the design fails {_names(failing)}."
-        return (
-            f"No feasible design was found: the design fails {_names(failing)}. Check the limits and the "
-            "bounds, start elsewhere, or raise the budget."
-        )
-    if unmet := [risk for risk, _, short in constraints if short]:
-        return (
-            f"The design seems to meet {_names(unmet)}, but the evaluations so far leave no margin of "
-            "safety. Verify it, or raise the budget."
-        )
-    return None
+def _start(task: Task, state: State) -> str | None:
+    if not state.start_ahead:
+        return None
+    if np.array_equal(state.design, task.start):
+        return "The design is the start: the search found none that is both safe and better."
+    return (
+        f"The start has a better objective than this design, but its {state.start_ahead:,} evaluations are "
+        "too few to show that it is safe. Verify the start too, or raise the budget."
+    )
 
 
 def _needed(level: float) -> int:
@@ -52,11 +48,11 @@ def _support(task: Task, state: State, window: int) -> str | None:
     tails = [
         risk for risk, noisy in zip(task.risks, state.noisy, strict=True) if noisy and risk.kind != "mean"
     ]
-    short = [risk for risk in tails if _needed(risk.level) > min(task.budget, window)]
+    short = [risk for risk in tails if _needed(risk.level) > min(task.budget + task.imported, window)]
     if not short:
         return None
     level = max(risk.level for risk in short)
-    subject = f"the level {level} of {_names([risk for risk in short if risk.level == level])}"
+    subject = f"the level {level} of {notes.names([risk for risk in short if risk.level == level])}"
     if task.budget > window:
         return (
             f"The search fits at most {window:,} evaluations at a time, which cannot support {subject}, so "
@@ -65,15 +61,6 @@ def _support(task: Task, state: State, window: int) -> str | None:
     return (
         f"A budget of {task.budget:,} cannot support {subject}, so that tail is extrapolated. Raise "
         f"the budget to at least {_needed(level):,}, or verify the design."
-    )
-
-
-def _crashes(state: State) -> str | None:
-    if not state.crashing:
-        return None
-    return (
-        "The simulator fails near the design, and the search keeps away from where it does. If those "
-        "designs should work, mend the simulator: a better one may lie among them."
     )
 
 

@@ -5,18 +5,23 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import ndtri
 
-from ramsa_server.methods.interface import Array, Estimate, Observations, Task
-from ramsa_server.methods.shared.margins import aim, reserve
+from ramsa_server.methods.interface import Array, Estimate, Observations, Risk, Task
+from ramsa_server.methods.shared.lattice import fingerprints
+from ramsa_server.methods.shared.margins import reserve
+from ramsa_server.methods.shared.warping import Warp, choose_warp, clip_strays
+from ramsa_server.methods.space.rules import Mask
 from ramsa_server.methods.trust_region.basis import Basis
 from ramsa_server.methods.trust_region.location_scale import LocationScale, Noise, fit_location_scale
 from ramsa_server.methods.trust_region.models import Model, chance
-from ramsa_server.methods.trust_region.neighbourhood import Mask, Neighbourhood, trusted_counts
+from ramsa_server.methods.trust_region.neighbourhood import Neighbourhood, trusted_counts
 from ramsa_server.methods.trust_region.pass_fail import fit_pass_fail
-from ramsa_server.methods.trust_region.tails import Tail
 
 _MOST_MODELS = 120  # no more constraints than variables bind at once, and the closest are taken
 _TIED_SHARE = 0.12  # of the points at one value, past which an output counts as discrete
+_TIE = 1e-7  # of the output's range and of its distance to the limit: a solver's 0 is seldom exact
 _CLOSE, _FAR = 0.3, 0.8  # headroom below which a constraint gets the finest model, and above which none
+_WARP_POINTS = 600  # are plenty to choose one number
+_LEAST_WARP_POINTS = 8  # beyond the terms that are fitted to them
 
 
 @dataclass(frozen=True)
@@ -27,23 +32,33 @@ class Fits:
 
 def find_noise(recent: Observations) -> Mask:
     """Which outputs have noise: all but those that never differed when a point came again with a new seed."""
-    order = np.argsort(recent.x[:, 0], kind="stable")
-    close = np.flatnonzero(np.diff(recent.x[order, 0]) == 0)
-    first, second = order[close], order[close + 1]
+    keys = fingerprints(np.hstack([recent.x, recent.epistemic]))
+    order = np.argsort(keys, kind="stable")
+    same = np.flatnonzero(np.diff(keys[order]) == 0)
+    first, second = order[same], order[same + 1]
     differences = recent.outputs[first] - recent.outputs[second]
     repeats = (recent.streams[first] != recent.streams[second]) & ~np.isnan(differences[:, 0])
-    for inputs in (recent.x, recent.epistemic):
-        repeats &= (inputs[first] == inputs[second]).all(axis=1)
     noisy: Mask = (differences[repeats] != 0).any(axis=0) | ~repeats.any()
     return noisy
 
 
-def _discrete(near: Neighbourhood) -> Mask:
-    """Outputs that often take one value at different designs: counts, flags, shortfalls that stop at 0."""
-    rows = np.flatnonzero(near.distinct)
-    ordered = np.sort(near.outputs[rows[:: 1 + len(rows) // 200]], axis=0)
+def find_ties(outputs: Array) -> Mask:
+    """Outputs that often take one value at these different designs: counts, flags, shortfalls of 0."""
+    ordered = np.sort(outputs[:: 1 + len(outputs) // 200], axis=0)
     run = max(int(_TIED_SHARE * len(ordered)), 2)
-    return np.asarray((ordered[run:] == ordered[:-run]).any(axis=0))
+    sizes = np.minimum(np.abs(ordered[run:]), ordered[-1] - ordered[0])
+    return np.asarray((ordered[run:] - ordered[:-run] <= _TIE * sizes).any(axis=0))
+
+
+def _discrete(near: Neighbourhood, noisy: Mask, task: Task) -> Mask:
+    discrete = find_ties(near.outputs[near.distinct])
+    if not task.space.continuous.all():
+        # An exact output of discrete variables has ties too, but unlike a flag it has many values.
+        for column in np.flatnonzero(discrete & ~noisy):
+            discrete[column] = len(np.unique(near.outputs[:, column])) <= 2
+        if near.distinct.sum() < 20:  # too few designs to show ties, so look among the repeats
+            discrete |= noisy & find_ties(np.delete(near.outputs, near.twins[1], axis=0))
+    return discrete
 
 
 def _headroom(outputs: Array) -> Array:
@@ -58,57 +73,73 @@ def _is_event(output: Array, violated: float) -> bool:
     return bool(0 < violated < 0.5 or (0 < violated < 1 and np.ptp(output[output > 0]) == 0))
 
 
-class Modeller:
-    def __init__(self, task: Task, basis: Basis) -> None:
-        self._task, self._basis = task, basis
-        self._aims = tuple(aim(risk, task) for risk in task.risks)
+def fit_outputs(
+    near: Neighbourhood, aims: list[Risk], noisy: Mask, task: Task, basis: Basis, *, bold: bool, every: bool
+) -> Fits:
+    """Models of the risks in `aims`: of `every` one, or of those near their limits.
 
-    def fit(self, near: Neighbourhood, noisy: Mask, bold: bool) -> Fits:
-        """A `bold` fit overlooks rare huge values, such as those about a pole, which would bar the way."""
-        outputs, discrete = near.outputs, _discrete(near)
-        violated, headroom = (outputs > 0).mean(axis=0), _headroom(outputs)
-        closest = set(np.argsort(np.append(-np.inf, headroom[1:]), kind="stable")[:_MOST_MODELS].tolist())
-        # Only a model can name a constraint's worst epistemic case, and few points say little of a tail.
-        far = np.inf if self._task.epistemic else _FAR + 30 / len(near)
+    A `bold` fit overlooks long tails, such as those about a pole, which would bar the way.
+    """
+    outputs, discrete = near.outputs, _discrete(near, noisy, task)
+    violated, headroom = (outputs > 0).mean(axis=0), _headroom(outputs)
+    closest = set(np.argsort(np.append(-np.inf, headroom[1:]), kind="stable")[:_MOST_MODELS].tolist())
+    far = np.inf if every else _FAR + 30 / len(near)  # few points say little of a tail
 
-        fits, ordinary = Fits({}, {}), []
-        for column, risk in enumerate(self._task.risks):
-            is_chance, first = risk.kind == "probability", float(outputs[0, column])
-            if (
-                is_chance
-                and discrete[column]
-                and column in closest
-                and _is_event(outputs[:, column], violated[column])
-            ):
-                events = outputs[:, column] > 0
-                fits.models[column] = fit_pass_fail(near.terms, events, self._aims[column].level, self._basis)
-            elif is_chance and (
-                column not in closest or headroom[column] > far or (discrete[column] and not violated[column])
-            ):
-                fits.counted[column] = chance(1 - float(violated[column]), len(near))
-            elif column and headroom[column] == np.inf:
-                fits.counted[column] = Estimate(first, first, first)
-            elif column in closest:
-                ordinary.append(column)
-            else:
-                fits.counted[column] = Estimate()
+    fits, ordinary = Fits({}, {}), []
+    for column, risk in enumerate(aims):
+        is_chance, first = risk.kind == "probability", float(outputs[0, column])
+        is_flag = is_chance and discrete[column]
+        if is_flag and column in closest and _is_event(outputs[:, column], violated[column]):
+            fits.models[column] = fit_pass_fail(near.terms, outputs[:, column] > 0, risk.level, basis)
+        elif is_chance and (
+            column not in closest or headroom[column] > far or (is_flag and not violated[column])
+        ):
+            fits.counted[column] = chance(1 - float(violated[column]), len(near))
+        elif column and headroom[column] == np.inf:
+            fits.counted[column] = Estimate(first, first, first)
+        elif column in closest:
+            ordinary.append(column)
+        else:
+            fits.counted[column] = Estimate()
 
-        counts = trusted_counts(near, ordinary, self._basis)
-        trusted = {count: near.only(slice(count)) for count in counts}
-        close = _headroom(outputs[: 1 + len(near) // 2]) < _CLOSE
-        for column, count in zip(ordinary, counts, strict=True):
-            risk = self._aims[column]
-            noise: Noise = "varying" if close[column] or risk.kind != "probability" else "constant"
-            if not noisy[column] and not discrete[column]:
-                noise = "none"
-            model = fit_location_scale(trusted[count], column, risk, noise, self._basis)
-            fits.models[column] = model if noise == "none" else self._adjusted(model, column, bold)
-        return fits
+    close = (_headroom(outputs[: 1 + len(near) // 2]) < _CLOSE) | (not task.has_objective)
+    chances = [column for column in ordinary if aims[column].kind == "probability"]
+    warps = _choose_warps(near, [column for column in chances if close[column] & ~discrete[column]], basis)
+    warped = replace(near, outputs=outputs.copy())
+    for column, warp in warps.items():
+        warped.outputs[:, column] = warp(outputs[:, column])
+    counts = trusted_counts(warped, ordinary, basis)
+    trusted = {count: warped.only(slice(count)) for count in counts}
+    for column, count in zip(ordinary, counts, strict=True):
+        risk = aims[column]
+        noise: Noise = "varying" if close[column] or risk.kind != "probability" else "constant"
+        if not noisy[column] and not discrete[column]:
+            noise = "none"
+        model = fit_location_scale(trusted[count], column, risk, noise, warps.get(column, Warp()), basis)
+        fits.models[column] = _adjusted(model, task, column, bold) if model.is_noisy else model
+    return fits
 
-    def _adjusted(self, model: LocationScale, column: int, bold: bool) -> LocationScale:
-        risk, tail = model.risk, model.tail
-        if bold and risk.kind != "mean":
-            most = 0.5 + 1.3 * max(float(ndtri(risk.level)), 0.0)
-            tail = Tail(min(tail.value, most), min(tail.error, 0.15 * most))
-        one_sample = tail.error * len(model.residuals) ** 0.5
-        return replace(model, tail=tail, reserve=one_sample * reserve(risk, self._task) if column else 0.0)
+
+def _choose_warps(near: Neighbourhood, columns: list[int], basis: Basis) -> dict[int, Warp]:
+    rows = slice(None, None, 1 + len(near) // max(_WARP_POINTS, 3 * basis.size))
+    terms = near.terms[rows]
+    if len(terms) < 2 * basis.size:
+        terms = terms[:, : basis.variables + 1]
+    if not columns or len(terms) < terms.shape[1] + _LEAST_WARP_POINTS:
+        return {}
+    terms = terms / (np.linalg.norm(terms, axis=0) + 1e-300)
+    sizes, directions = np.linalg.eigh(terms.T @ terms)
+    span = terms @ (directions[:, sizes > 1e-10] / np.sqrt(sizes[sizes > 1e-10]))
+    outputs = near.outputs.T
+    return {
+        column: clip_strays(choose_warp(outputs[column, rows], span), outputs[column]) for column in columns
+    }
+
+
+def _adjusted(model: LocationScale, task: Task, column: int, bold: bool) -> LocationScale:
+    risk, tail = model.risk, model.tail
+    if bold and risk.kind != "mean":
+        most = 0.5 + 1.3 * max(float(ndtri(risk.level)), 0.0)  # a little more than a normal tail's CVaR
+        tail = replace(tail, value=min(tail.value, most), error=min(tail.error, 0.15 * most))
+    one_sample = tail.error * len(model.ordered) ** 0.5
+    return replace(model, tail=tail, reserve=one_sample * reserve(risk, task) if column else 0.0)

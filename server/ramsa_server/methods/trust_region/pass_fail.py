@@ -6,13 +6,14 @@ import numpy as np
 from scipy.special import chdtri, expit, logit
 
 from ramsa_server.methods.interface import Array, Estimate
-from ramsa_server.methods.trust_region.basis import Basis
+from ramsa_server.methods.space.rules import Mask
+from ramsa_server.methods.trust_region.basis import LOG_ODDS_SIZES, Basis, Kind
 from ramsa_server.methods.trust_region.models import Z95, Surface, quadratic_form
-from ramsa_server.methods.trust_region.neighbourhood import Mask
 from ramsa_server.methods.trust_region.regression import Prior, regress
 
-_SIZES = np.array([10.0, 1.0, 0.2, 0.05, 0.02, 0.05, 0.7, 0.1, 0.05])  # in the order of `Group`
-_CRASH_SIZES = _SIZES * [3, 3, 1, 1, 1, 1, 3, 1, 1]  # where a simulator fails, it mostly fails every time
+# Where a simulator fails, it mostly fails every time.
+_SHARP_KINDS = (Kind.CONSTANT, Kind.SLOPE, Kind.EPISTEMIC_SLOPE, Kind.CATEGORY)
+_CRASH_SIZES = LOG_ODDS_SIZES * np.where(np.isin(list(Kind), _SHARP_KINDS), 3, 1)
 _STEEPEST = 4.0  # a sharp edge would otherwise drive the slopes to infinity
 _LOGITS_PER_WIDTH = 1.5
 _CRASH_CHANCE = 0.002  # allowed at the design, apart from crashes that would happen anywhere
@@ -33,22 +34,29 @@ class PassFail:
         coefficients = restriction @ self.coefficients
         coefficients[0] -= self.limit
         slopes = np.abs(coefficients[1 : self.variables + 1])
-        leeway = max(_TELLING_ODDS - self.limit, 0.0)
+        overshoot = max(_TELLING_ODDS - self.limit, 0.0)
         if self.wasteful:
-            leeway = min(leeway, -self.limit - float(np.linalg.norm(slopes)))  # a width from the edge
-        strain = np.sqrt(slopes * slopes.sum()) / _LOGITS_PER_WIDTH
-        return Surface(coefficients, restriction @ self.covariance @ restriction.T, 2.0, strain, leeway)
+            overshoot = min(overshoot, -self.limit - float(np.linalg.norm(slopes)))  # a width from the edge
+        steepness = np.sqrt(slopes * slopes.sum()) / _LOGITS_PER_WIDTH
+        return Surface(
+            coefficients, restriction @ self.covariance @ restriction.T, 2.0, 1.0, steepness, overshoot
+        )
 
     def risks(self, terms: Array, margin: float) -> Array:
-        return terms @ self.coefficients + margin * np.sqrt(quadratic_form(terms, self.covariance))
+        errors = np.sqrt(quadratic_form(terms, self.covariance))
+        return terms @ self.coefficients - self.limit + margin * errors
 
     def estimate(self, terms: Array) -> Estimate:
-        return Estimate(*(float(expit(-self.risks(terms, margin))) for margin in (0.0, Z95, -Z95)))
+        return Estimate(
+            *(float(expit(-self.limit - self.risks(terms, margin))) for margin in (0.0, Z95, -Z95))
+        )
 
 
 def fit_pass_fail(terms: Array, events: Mask, level: float, basis: Basis) -> PassFail:
     start = logit((events.sum() + 0.5) / (len(events) + 1)) * basis.identity[0]
-    coefficients, covariance, _ = _logistic(terms, events, Prior(basis.groups, _SIZES), start, background=0.0)
+    coefficients, covariance, _ = _logistic(
+        terms, events, Prior(basis.kinds, LOG_ODDS_SIZES), start, background=0.0
+    )
     return PassFail(coefficients, covariance, float(logit(1 - level)), basis.variables, len(events))
 
 
@@ -61,7 +69,7 @@ def fit_crashes(terms: Array, crashed: Mask, basis: Basis) -> PassFail | None:
     basis.slopes(start)[:] = _STEEPEST * direction / (np.linalg.norm(direction) + 1e-12)
     start[0] = -np.quantile(terms @ start, 1 - share / 2)
     coefficients, covariance, chances = _logistic(
-        terms, crashed, Prior(basis.groups, _CRASH_SIZES), start, share / 2
+        terms, crashed, Prior(basis.kinds, _CRASH_SIZES), start, share / 2
     )
     likelihoods = np.where(crashed, chances / share, (1 - chances) / (1 - share))
     if 2 * np.log(likelihoods + 1e-12).sum() < chdtri(basis.variables, 0.003):

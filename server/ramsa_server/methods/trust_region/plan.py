@@ -1,65 +1,162 @@
-"""From models to a step: which surfaces to hold, and what each one costs."""
+"""From models to a design: which surfaces to hold, the model problem's solution, and what each one costs."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from ramsa_server.methods.interface import Array
-from ramsa_server.methods.trust_region.basis import Basis
-from ramsa_server.methods.trust_region.epistemic import EpistemicSpace
+from ramsa_server.methods.shared.model_problem import PENALTY, TOLERANCE, Box, Solution, solve
+from ramsa_server.methods.shared.scales import Scales
+from ramsa_server.methods.space.rules import Mask
 from ramsa_server.methods.trust_region.models import Model, Surface
+from ramsa_server.methods.trust_region.program import Program
+from ramsa_server.methods.trust_region.region import Region
 from ramsa_server.methods.trust_region.regression import Indices
-from ramsa_server.methods.trust_region.state import State
-from ramsa_server.methods.trust_region.step import Step, solve
+from ramsa_server.methods.trust_region.requirements import Requirement
 
-_ROUNDS = 3
+_ROUNDS = 3  # of solving, and then holding the epistemic cases that the solution made worse
+_INDIFFERENCE = 0.7  # standard errors on either side, within which two cases are equally bad
+_LONGEST_REPAIR = 0.5  # of a continuous variable's range, to make up for a change of the discrete ones
 
 
 @dataclass(frozen=True)
 class Plan:
-    """A step, and for each of its surfaces the output's column and the epistemic case."""
+    """A design. The arrays have one entry for each surface, and are in the surfaces' own units."""
 
-    step: Step
+    design: Array
+    program: Program
+    solution: Solution
     surfaces: list[Surface]
     columns: Indices
     cases: Array
+    multipliers: Array
+    errors: Array
 
     @property
     def costs(self) -> Array:
         """What one standard error of each surface is worth in the objective."""
-        return self.step.multipliers * self.step.errors
+        return self.multipliers * self.errors
+
+    @property
+    def unmet(self) -> Mask:
+        return self.solution.unmet[self.program.owners]
+
+    @property
+    def rank(self) -> tuple[float, float]:
+        """Lower is better, among plans on the same models."""
+        first = int(np.argmax(self.program.objectives))
+        objective = (self.solution.objective + self.program.shifts[first]) * self.program.scales[first]
+        return self.solution.violation, float(objective)
 
 
 class Planner:
-    """Plans steps on one set of models. The surfaces that one plan needed are held in the next too."""
+    """Plans on one set of models. The cases that one plan needed are held in the next too."""
 
-    def __init__(self, models: dict[int, Model], state: State, basis: Basis, space: EpistemicSpace) -> None:
-        self._models, self._state, self._basis, self._space = models, state, basis, space
-        self._held: dict[tuple[int, tuple[float, ...]], Surface] = {}
+    def __init__(self, models: dict[int, Model], requirements: list[Requirement], region: Region) -> None:
+        self.models, self.requirements, self.region = models, requirements, region
+        self._scales = Scales(region.task)
+        self._held: dict[tuple[int, tuple[float, ...]], None] = {}  # a requirement's index, and a case
+        self._surfaces: dict[tuple[int, tuple[float, ...], bytes], Surface] = {}
 
-    def plan(self, margins: Array, reach: float, caution: float = 1.0) -> Plan:
-        """Hold each model at its worst case; if the step makes another case worse, hold that too."""
-        centre, widths = self._state.centre, self._state.widths
-        low, high = np.maximum(-reach, -centre / widths), np.minimum(reach, (1 - centre) / widths)
+    def plan(
+        self, origin: Array, free: Mask, margins: Array, reach: Array | float, caution: float = 1.0
+    ) -> Plan:
+        """The best design in the cell of `origin`, with the `free` variables within `reach` widths of it."""
+        region, widths = self.region, self.region.widths
+        low = np.maximum(-reach, (self._scales.floors(origin) - origin) / widths)
+        box = Box(
+            region.task.space, origin, widths, low * free, np.minimum(reach, (1 - origin) / widths) * free
+        )
         if not self._held:
-            self._hold_worst(np.zeros(len(centre)), margins)
+            self._hold_worst(origin, margins)
         for _ in range(_ROUNDS):
-            columns, surfaces = np.array([column for column, _ in self._held]), list(self._held.values())
-            step = solve(surfaces, margins[columns], caution, columns == 0, low, high, self._basis)
-            plan = Plan(step, surfaces, columns, np.array([case for _, case in self._held]))
-            self._hold_worst(step.z, margins)
-            if len(self._held) == len(surfaces) or self._suffices(plan, margins):
+            plan, held = self._solve(box, margins, caution), len(self._held)
+            if region.task.epistemic:
+                self._hold_worst(plan.design, margins)
+            if len(self._held) == held:
+                break
+            # The solution stands if the cases just added are constraints that it meets.
+            program = self._program(origin, margins, 1.0)[0]
+            if not (program.objectives | (program.values(plan.solution.z) > 0))[held:].any():
                 break
         return plan
 
-    def _hold_worst(self, z: Array, margins: Array) -> None:
-        for column, case in self._space.worst(self._models, z, margins).items():
-            if (key := (column, tuple(case))) not in self._held:
-                restriction = self._basis.restriction(self._space.scaled(case))
-                self._held[key] = self._models[column].surface(restriction)
+    def _solve(self, box: Box, margins: Array, caution: float) -> Plan:
+        program, surfaces, columns, cases = self._program(box.origin, margins, caution)
+        solution = solve(program, program.objectives, box)
+        multipliers = solution.multipliers[program.owners] * program.weights(solution.z)
+        errors = program.errors(solution.z)
+        return Plan(box.design(solution.z), program, solution, surfaces, columns, cases, multipliers, errors)
 
-    def _suffices(self, plan: Plan, margins: Array) -> bool:
-        """Whether the step stands, in view of the surfaces that were added after it."""
-        terms = self._basis.polynomial(plan.step.z)
-        added = list(self._held.items())[len(plan.surfaces) :]
-        return all(column and surface.bound(terms, margins[column]) <= 0 for (column, _), surface in added)
+    def _program(
+        self, origin: Array, margins: Array, caution: float
+    ) -> tuple[Program, list[Surface], Indices, Array]:
+        region, cell = self.region, origin[self.region.coarse].tobytes()
+        members = [
+            (column, case) for index, case in self._held for column in self.requirements[index].columns
+        ]
+        for column, case in members:
+            if (column, case, cell) not in self._surfaces:
+                restriction = region.restriction(origin, np.array(case))
+                self._surfaces[column, case, cell] = self.models[column].surface(restriction)
+        surfaces = [self._surfaces[column, case, cell] for column, case in members]
+        columns, cases = (np.array(part) for part in zip(*members, strict=True))
+        requirements = [self.requirements[index] for index, _ in self._held]
+        program = Program(
+            requirements, surfaces, margins[columns], caution, region.offsets(origin), region.basis
+        )
+        return program, surfaces, columns, cases
+
+    def _hold_worst(self, x: Array, margins: Array) -> None:
+        for index, requirement in enumerate(self.requirements):
+            for column in requirement.columns:
+                # Among too many cases to list, the errors would lead the climb to the least known.
+                margin = margins[column] * self.region.cases.is_complete
+                case = self.region.cases.worst(partial(self._risks, column, margin, x))
+                self._held[index, tuple(case)] = None
+
+    def _risks(self, column: int, margin: float, x: Array, cases: Array) -> Array:
+        return self.models[column].risks(self.region.predictors(x, cases), margin)
+
+    def worst_cases(self, x: Array, columns: list[int]) -> dict[int, Array]:
+        """The worst cases to report. Verification pays for each distinct one, so models that cannot tell
+        their worst from an earlier model's, or from the nearest ends of the intervals, take those."""
+        named: dict[int, Array] = {}
+        for column in columns:
+            case = self.region.cases.worst(partial(self._risks, column, 0.0, x))
+            if len(case):
+                cases = np.array([*named.values(), self.region.cases.at_ends(case), case])
+                least = self._risks(column, -_INDIFFERENCE, x, case)
+                as_bad = self._risks(column, _INDIFFERENCE, x, cases) >= least
+                case = cases[np.argmax(as_bad)] if as_bad.any() else case
+            named[column] = case
+        return named
+
+    def merit(self, plan: Plan, free: Mask, factor: float = 1.0) -> Callable[[Array], Array]:
+        """For rows of designs, about what the objective would be with the `free` variables planned again.
+
+        That is the plan's Lagrangian, with `factor` times its margins, as far as those variables can go.
+        """
+        program, solution, widths = plan.program, plan.solution, self.region.widths
+        objectives, gradients = program.objectives, program.gradients(solution.z) * free / widths
+        prices = np.where(solution.unmet | objectives, 0.0, solution.multipliers)
+        longest = _LONGEST_REPAIR * self._scales.ranges(plan.design)
+
+        def merits(x: Array) -> Array:
+            terms = {case.tobytes(): case for case in plan.cases}
+            terms = {key: self.region.predictors(x, case) for key, case in terms.items()}
+            bounds = [
+                self.models[column].risks(terms[case.tobytes()], factor * margin)
+                for column, case, margin in zip(plan.columns, plan.cases, program.margins, strict=True)
+            ]
+            values = program.joined(np.column_stack(bounds))[0]
+            down, up = np.minimum(x, longest), np.minimum(1 - x, longest)
+            rising, falling = np.maximum(gradients, 0).T, np.maximum(-gradients, 0).T
+            repairable, usable = down @ rising + up @ falling, up @ rising + down @ falling
+            violations = np.maximum(values - repairable - TOLERANCE, 0)[:, ~objectives].sum(axis=1)
+            lagrangian = values[:, objectives].max(axis=1) + np.clip(values, -usable, repairable) @ prices
+            return np.asarray(lagrangian + PENALTY * violations)
+
+        return merits

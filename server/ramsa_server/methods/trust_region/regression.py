@@ -1,6 +1,6 @@
-"""Ridge regression whose penalties the data choose, one for each group of terms (MacKay's evidence rule).
+"""Ridge regression whose penalties the data choose, one for each kind of term (MacKay's 1992 evidence rule).
 
-A group that the data do not support is shrunk away, and its doubt stays in the covariance.
+A kind that the data do not support is shrunk away, and its variance stays in the covariance.
 """
 
 from dataclasses import dataclass, replace
@@ -16,9 +16,9 @@ Indices = NDArray[np.intp]
 
 @dataclass(frozen=True)
 class Prior:
-    """Each term's group, and the size expected of a group's coefficients. It counts as one coefficient."""
+    """Each term's kind, and the size expected of a kind's coefficients. It counts as one coefficient."""
 
-    groups: Indices
+    kinds: Indices
     sizes: Array
 
 
@@ -28,7 +28,7 @@ class Regression:
     covariance: Array
     noise: float  # the variance of one observation
     freedom: float  # the effective number of coefficients
-    variances: Array  # of each group's coefficients, from which a similar regression can start
+    variances: Array  # of each kind's coefficients, from which a similar regression can start
 
 
 def ridge_inverse(gram: Array, penalties: Array | float) -> Array:
@@ -42,12 +42,12 @@ def ridge_inverse(gram: Array, penalties: Array | float) -> Array:
 
 def regress(gram: Array, moments: Array, prior: Prior, noise: float, variances: Array) -> Regression:
     """One round with a known `noise` variance. The result holds better `variances` for the next."""
-    inverse = ridge_inverse(gram, noise / variances[prior.groups])
+    inverse = ridge_inverse(gram, noise / variances[prior.kinds])
     coefficients = inverse @ moments
     determined = np.abs((inverse * gram).sum(axis=0))
     count = len(prior.sizes)
-    squares = np.bincount(prior.groups, coefficients * coefficients, count) + prior.sizes**2
-    variances = squares / (np.bincount(prior.groups, determined, count) + 1)
+    squares = np.bincount(prior.kinds, coefficients * coefficients, count) + prior.sizes**2
+    variances = squares / (np.bincount(prior.kinds, determined, count) + 1)
     return Regression(coefficients, noise * inverse, noise, float(determined.sum()), variances)
 
 
@@ -57,17 +57,19 @@ def without_idle_terms(fit: Regression, terms: slice) -> Regression:
     Each is 0 or as large as the rest (a spike and a slab), and the data say how many are 0.
     """
     means, covariance = fit.coefficients[terms], fit.covariance[terms, terms]
-    doubts = np.abs(covariance.diagonal()) + 1e-300
-    slab = float(means @ means) / len(means) + doubts
-    if slab.sum() < 16 * doubts.sum():
+    variances = np.abs(covariance.diagonal()) + 1e-300
+    slab = float(means @ means) / len(means) + variances
+    if slab.sum() < 16 * variances.sum():
         return fit  # a weak term cannot be told from an idle one
-    evidence = np.minimum(means**2 / doubts * slab / (slab + doubts) - np.log1p(slab / doubts), 60.0) / 2
+    evidence = (
+        np.minimum(means**2 / variances * slab / (slab + variances) - np.log1p(slab / variances), 60.0) / 2
+    )
     share = 0.5
     for _ in range(3):
         active = 1 / (1 + (1 / share - 1) * np.exp(-evidence))
         share = (active.sum() + 0.5) / (len(active) + 1)
     # As if each term had been observed to be 0, just precisely enough to shrink it by its chance of being 0.
-    scales = np.sqrt(doubts)
+    scales = np.sqrt(variances)
     observed = ridge_inverse(covariance / np.outer(scales, scales), active / (1 - active + 1e-12))
     gain = fit.covariance[:, terms] / scales @ observed / scales
     return replace(
@@ -84,7 +86,7 @@ def least_squares(
     moments = y @ terms
     noise, variances = (start.noise, start.variances) if start else (0.01, 4 * prior.sizes**2)
     for _ in range(2 if start else 3):
-        fit = regress(gram, moments, Prior(prior.groups, prior.sizes * noise**0.5), noise, variances)
+        fit = regress(gram, moments, Prior(prior.kinds, prior.sizes * noise**0.5), noise, variances)
         residuals = y - terms @ fit.coefficients
         noise = max(float(residuals @ residuals) / max(len(y) - fit.freedom, 1.0), 1e-16)
         variances = fit.variances

@@ -1,145 +1,219 @@
 """One round of the search: fit the nearby evaluations, choose the design, and move the region."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ramsa_server.methods.interface import Array, Observations, Task
-from ramsa_server.methods.shared.margins import allowed_miss, share_margins
-from ramsa_server.methods.trust_region.basis import Basis
-from ramsa_server.methods.trust_region.epistemic import EpistemicSpace
-from ramsa_server.methods.trust_region.escape import leave_crashes, leave_plateau
-from ramsa_server.methods.trust_region.models import Model
-from ramsa_server.methods.trust_region.neighbourhood import Mask, Neighbourhood, gather
-from ramsa_server.methods.trust_region.outputs import Fits, Modeller, find_noise
+from ramsa_server.methods.shared.cases import Cases
+from ramsa_server.methods.shared.failure_codes import find_failure_codes
+from ramsa_server.methods.shared.notes import fails
+from ramsa_server.methods.space.rules import Mask
+from ramsa_server.methods.trust_region import restarts, widths
+from ramsa_server.methods.trust_region.answer import answer_with, answer_with_incumbent, judge_course
+from ramsa_server.methods.trust_region.incumbent import find_incumbent
+from ramsa_server.methods.trust_region.neighbourhood import Neighbourhood, fewest_points, gather
+from ramsa_server.methods.trust_region.outputs import Fits, find_noise, fit_outputs
 from ramsa_server.methods.trust_region.pass_fail import fit_crashes
 from ramsa_server.methods.trust_region.plan import Plan, Planner
-from ramsa_server.methods.trust_region.scouts import follow_scouts, is_scout
+from ramsa_server.methods.trust_region.region import Region
+from ramsa_server.methods.trust_region.requirements import aims, list_requirements
+from ramsa_server.methods.trust_region.sampling import far_pairs
 from ramsa_server.methods.trust_region.state import State
-from ramsa_server.methods.trust_region.widths import (
-    next_widths,
-    pressed_outward,
-    resting_widths,
-    slope_signal,
-)
+from ramsa_server.methods.trust_region.survey import Survey, round_fine
 
-_OBJECTIVE_MARGIN = 0.7  # standard errors: noise alone should not pull the design away from its data
-_CRASH_MARGIN = 0.3
-_DARING = 0.3  # the share of the margins that the centre keeps at first; it keeps all of them at the end
-_CAUTION = 0.1  # the same for the growth of the errors with distance, which holds a step near its data
-_LONG_REACH, _SHORT_REACH, _DESIGN_REACH = 2.0, 1.0, 0.7  # widths
-_OPENING, _SETTLING, _ROAMING = 0.15, 0.3, 0.5  # shares of the budget
-_HELD_SCATTER = 0.4  # of the width, for a variable that rests on a bound
+# Standard errors. Noise alone should not pull the design away from its data, nor push it off a crash's edge.
+_OBJECTIVE_MARGIN, _CRASH_MARGIN = 0.7, 0.3
+_FIRST_MARGIN_SHARE = 0.3  # of the margins, that the centre keeps at first; it keeps all of them at the end
+_FIRST_CAUTION = 0.1  # the same for the growth of the errors with distance, which holds a step near its data
+_LONG_REACH, _SHORT_REACH, _DESIGN_REACH = 2.0, 1.0, 0.7  # widths; the points reach to 1.7
+
+# Shares of the budget: bold fits and shared seeds; long steps; roaming over a plateau; other cells.
+_OPENING, _SETTLING, _ROAMING, _SURVEYING = 0.15, 0.3, 0.5, 0.6
+_BOLD_EVALUATIONS = 60  # for each variable, after which a long tail is believed whatever the budget
+_LEAST_IN_CELL = 0.04  # of the evaluations, for the design's cell to be modelled by itself
+_RIVAL_SHARE = 0.5  # of the points; without a limit to learn or a variable to plan, a rival needs few
+_FEW_RIVAL_SHARE = 0.15
+_LEAST_CASE_SHARE = 0.05  # of the costliest epistemic case's
+_SHARING_BALANCE = 1.5  # how much the objective's noise must outweigh the limits' before seeds are shared
+
+
+@dataclass(frozen=True)
+class Round:
+    """One fit, and the design that it gives in the centre's cell."""
+
+    near: Neighbourhood
+    fits: Fits
+    planner: Planner
+    margins: Array  # by column, with the crashes last
+    answer: Plan
+    reach: float  # that the answer had
 
 
 class Search:
-    def __init__(self, task: Task) -> None:
-        self._task = task
-        self._basis = Basis(len(task.start), task.epistemic)
-        self._modeller = Modeller(task, self._basis)
-        self.space = EpistemicSpace(task.epistemic, self._basis)
+    def __init__(self, task: Task, cases: Cases, least_points: int) -> None:
+        self._task, self._cases, self._least_points = task, cases, least_points
 
     def advance(self, state: State, recent: Observations, evaluations: int) -> State:
-        basis, progress = self._basis, evaluations / self._task.budget
-        scouted = np.asarray(is_scout(recent.streams // 2, self._task))
-        local = _only(recent, ~scouted)
-        tried = gather(
-            local, (local.x - state.centre) / state.widths, self.space.scaled(local.epistemic), basis
+        """Learn from `recent`, of which `evaluations` were of the budget."""
+        task, progress = self._task, evaluations / self._task.budget
+        state, recent = _without_codes(state, recent)
+        is_far, noisy = recent.purposes == "far", find_noise(recent)
+        state = replace(state, noisy=tuple(noisy.tolist()))
+        state, fitted = self.fit(state, recent.only(~is_far), evaluations)
+        if fitted is None:
+            return restarts.leave_crashes(state, recent, task)
+
+        told = evaluations + state.imported
+        before, (state, answer) = state, self._step(state, fitted, evaluations)
+        state = answer_with(state, answer, fitted.planner, fitted.fits, recent.outputs, told)
+        state = replace(state, crashing=len(task.risks) in fitted.planner.models, start_ahead=0)
+        state = self._challenge(state, recent, evaluations)
+        if task.has_objective:
+            state = judge_course(state, evaluations, widths.is_travelling(state))
+
+        stayed = replace(state, centre=before.centre, widths=before.widths)
+        if escaped := restarts.leave_plateau(stayed, recent, fitted.near, task, may_roam=progress < _ROAMING):
+            return escaped
+        if progress < _SETTLING and is_far.sum() >= max(2 * len(far_pairs(task)), 1):
+            return restarts.follow_far_points(state, recent.only(is_far), fitted.near, task) or state
+        return state
+
+    def fit(self, state: State, local: Observations, evaluations: int) -> tuple[State, Round | None]:
+        """Late in the search, the design's cell is modelled by itself, unless that leaves a limit unmet."""
+        coarse = widths.find_coarse(self._task, state)
+        region = Region(self._task, self._cases, state.centre, state.widths, coarse, surveying=False)
+        if not coarse.any():
+            return state, self._fit(state, local, region, evaluations)
+        if evaluations >= _SURVEYING * self._task.budget and not coarse.all():
+            centre = state.centre if (state.centre == state.design)[coarse].all() else state.design
+            own = local.only(region.cell_of(local.x) == region.cell_of(centre[None]))
+            if len(own) >= max(_LEAST_IN_CELL * len(local), fewest_points(region.basis)):
+                fitted = self._fit(state, own, replace(region, centre=centre), evaluations)
+                if fitted and not fitted.answer.unmet.any():
+                    return replace(state, centre=centre), fitted
+        state = replace(state, widths=widths.for_survey(self._task, state))
+        return state, self._fit(
+            state, local, replace(region, widths=state.widths, surveying=True), evaluations
         )
+
+    def _fit(self, state: State, local: Observations, region: Region, evaluations: int) -> Round | None:
+        task = self._task
+        tried, region = gather(local, region, state.rivals if region.surveying else state.rivals[:0])
         crashed = np.isnan(tried.outputs[:, 0])
         near = tried.only(~crashed) if crashed.any() else tried
-        if len(near) < basis.variables + 4:
-            return leave_crashes(state, recent) if crashed.any() or not len(near) else state
-
-        noisy = find_noise(recent)
-        bold = progress < _OPENING and evaluations < 60 * (basis.variables + 2)
-        fits = self._modeller.fit(near, noisy, bold)
+        if len(near) < self._least_points:
+            return None
+        bold = evaluations + state.imported < min(
+            _OPENING * task.budget, _BOLD_EVALUATIONS * (len(task.start) + 2)
+        )
+        # Only a model can name a limit's worst case, say how far off it is, or see it bind in another cell.
+        every = (
+            bool(task.epistemic) or evaluations >= task.budget or region.surveying or not task.has_objective
+        )
+        noisy, risks = np.array(state.noisy), aims(task, state.shares)
+        fits = fit_outputs(near, risks, noisy, task, region.basis, bold=bold, every=every)
         models = dict(fits.models)
-        if crashed.any() and (crashes := fit_crashes(tried.terms, crashed, basis)):
-            models[len(self._task.risks)] = crashes  # one more constraint, after the user's
+        if crashed.any() and (crashes := fit_crashes(tried.terms, crashed, region.basis)):
+            models[len(task.risks)] = crashes  # one more limit, after the user's
+        planner = Planner(models, list_requirements(task, models, state.shares), region)
+        limits = state.margins if task.has_objective else np.full(len(state.margins), _OBJECTIVE_MARGIN)
+        margins = np.array([_OBJECTIVE_MARGIN, *limits, _CRASH_MARGIN])
+        reach = _LONG_REACH if bold else _DESIGN_REACH
+        answer = planner.plan(region.centre, ~region.coarse, margins, reach)
+        if answer.unmet.any() and reach < _LONG_REACH:
+            answer = planner.plan(region.centre, ~region.coarse, margins, reach := _LONG_REACH)
+        return Round(near, fits, planner, margins, answer, reach)
 
-        # The design keeps the whole margins and stays close to the data. A centre that did so would never
-        # gather the evidence for a better design, so it runs ahead.
-        planner = Planner(models, state, basis, self.space)
-        margins = np.array([_OBJECTIVE_MARGIN, *state.margins, _CRASH_MARGIN])
-        answer = planner.plan(margins, _LONG_REACH if bold else _DESIGN_REACH)
-        if answer.step.unmet.any() and not bold:
-            answer = planner.plan(margins, _LONG_REACH)
-        margins[1:] *= min(_DARING + (1 - _DARING) * progress**2, 1.0)
+    def _step(self, state: State, fitted: Round, evaluations: int) -> tuple[State, Plan]:
+        """The state with its region moved, and the plan to answer with.
+
+        The answer keeps the whole margins and stays close to the data. A centre that did so would never
+        gather the evidence for a better design, so it runs ahead.
+        """
+        task, planner, answer, region = self._task, fitted.planner, fitted.answer, fitted.planner.region
+        progress = min(evaluations / task.budget, 1.0)
+        share = _FIRST_MARGIN_SHARE + (1 - _FIRST_MARGIN_SHARE) * progress**2
+        margins = np.append(fitted.margins[0], share * fitted.margins[1:])
         reach = _LONG_REACH if progress < _SETTLING else _SHORT_REACH
-        caution = min(_CAUTION + progress**2, 1.0)
-        plan = planner.plan(margins, reach, caution)
-        if plan.step.unmet.any() and reach < _LONG_REACH:
-            plan = planner.plan(margins, reach := _LONG_REACH, caution)
+        caution = min(_FIRST_CAUTION + progress**2, 1.0)
+        plan = planner.plan(region.centre, region.live, margins, reach, caution)
+        if plan.unmet.any() and reach < _LONG_REACH:
+            plan = planner.plan(region.centre, region.live, margins, reach := _LONG_REACH, caution)
 
-        state = self._answer(state, answer, fits, evaluations)
-        state = replace(state, noisy=tuple(noisy.tolist()), crashing=len(models) > len(fits.models))
-        if escaped := leave_plateau(state, recent, near, may_roam=progress < _ROAMING):
-            return escaped
-        if progress < _SETTLING and (restarted := follow_scouts(state, _only(recent, scouted), near)):
-            return restarted
-        fitting = _new_points_used(plan, models, near, evaluations - state.fitted_at) > 0.8
-        return self._focus(self._move(state, plan, fitting, reach), plan, progress)
+        target, rivals, has_noisy_limit = plan.design, [], any(state.noisy[1:])
+        if region.surveying:
+            survey = Survey(planner, fitted.near, answer, fitted.margins, evaluations)
+            survey.widen(plan.design, share)
+            answer = survey.answer(_LONG_REACH, needs_evidence=has_noisy_limit)
+            target = survey.step(margins, share, _LONG_REACH, caution).design
+            if progress < 1:
+                rivals = survey.rivals(answer, target, trying=progress < _SURVEYING)
+                rivals += [answer.design]
+        answer = round_fine(planner, answer, fitted.margins, fitted.reach, evaluations)
 
-    def _answer(self, state: State, plan: Plan, fits: Fits, evaluations: int) -> State:
-        step, count = plan.step, len(self._task.risks)
-        costs = np.bincount(plan.columns, plan.costs, count)[:count].astype(float)
-        estimates, worst = dict(fits.counted), state.worst.copy()
-        dearest_first = {
-            column: fits.models[column] for column in sorted(fits.models, key=lambda c: (not c, -costs[c]))
-        }
-        cases = self.space.named_worst(dearest_first, step.z)
-        worst[:] = next(iter(cases.values()))
-        for column, case in cases.items():
-            worst[column] = case
-            estimates[column] = fits.models[column].estimate(self.space.terms(step.z, case[None])[0])
-        return replace(
+        fitting = _new_points_used(plan, planner, fitted.near, evaluations - state.fitted_at)
+        state = widths.move(state, region, plan, target, reach, fitting, opening=progress < _SETTLING)
+        rival_share = _RIVAL_SHARE if has_noisy_limit or not region.coarse.all() else _FEW_RIVAL_SHARE
+        designs = np.array([task.space.nearest(x, region.widths) for x in rivals]).reshape(-1, len(target))
+        state = replace(
             state,
-            design=_point(state, step.z),
-            margins=(state.margins + share_margins(costs[1:], allowed_miss(evaluations))) / 2,
-            worst=worst,
-            estimates=tuple(estimates[column] for column in range(count)),
-            binding=tuple((costs[1:] > 0).tolist()),
-            unmet=tuple(np.isin(np.arange(1, count), plan.columns[step.unmet]).tolist()),
+            rivals=designs,
+            rival_scatter=np.tile(state.scatter * ~region.coarse, (len(rivals), 1)),
+            rival_share=rival_share * bool(rivals),
         )
+        return _focus(state, plan, progress), answer
 
-    def _move(self, state: State, plan: Plan, fitting: bool, reach: float) -> State:
-        signal = slope_signal(plan, self._basis)
-        # Long steps along slopes that are mostly noise would be a random walk.
-        centre = _point(state, plan.step.z * min(max(signal / 2.5, 0.4), 1.0))
-        drift = (state.drift + centre - state.centre) / 2
-        resting = resting_widths(state.widths, plan, signal, fitting, self._basis)
-        widths = next_widths(state.widths, resting, drift, reach)
-        scatter = np.where(pressed_outward(plan, centre, self._basis), _HELD_SCATTER * widths, widths)
-        return replace(state, centre=centre, widths=widths, scatter=scatter, drift=drift)
-
-    def _focus(self, state: State, plan: Plan, progress: float) -> State:
-        """Choose the epistemic cases to sample, and how many pairs share a seed."""
-        shares = np.sqrt(plan.costs + 1e-300)
-        sampled = shares > 0.05 * shares.max()
-        # A shared seed sharpens slopes but gives one draw of a tail for two evaluations.
-        noises = plan.step.multipliers * [surface.noise for surface in plan.surfaces]
-        objective, constraints = noises[plan.columns == 0].sum(), noises[plan.columns > 0].sum()
-        sharing = max(objective - 1.5 * constraints, 0.0) / (objective + 1e-300)
-        return replace(
-            state,
-            cases=plan.cases[sampled],
-            case_shares=np.cumsum(shares[sampled]) / shares[sampled].sum(),
-            sharing=1.0 if progress < _OPENING / 3 else float(sharing),
-        )
-
-
-def _only(observations: Observations, rows: Mask) -> Observations:
-    return Observations(*(values[rows] for values in vars(observations).values()))
+    def _challenge(self, state: State, recent: Observations, evaluations: int) -> State:
+        """Answer with the incumbent if it is safe and better. Go back to it if a round has not beaten it."""
+        task, objective, progress = self._task, state.estimates[0], evaluations / self._task.budget
+        failing = any(map(fails, task.judged_risks[1:], state.estimates[1:]))
+        value, high = objective.value or 0.0, objective.high or 0.0
+        # An exact result beats a promise that may not come true; a noisy one has to be clearly better.
+        to_beat = np.inf if failing else 2 * value - high if any(state.noisy) else high
+        incumbent = find_incumbent(recent, np.array(state.noisy), task, to_beat)
+        if incumbent is None or incumbent.bound >= to_beat:
+            return state
+        if is_start := bool(np.array_equal(incumbent.x, task.start)):
+            state = replace(state, start_ahead=incumbent.count)
+        if is_start and any(incumbent.unproven) and progress > _OPENING:
+            rivals, scatter = incumbent.x[None], np.zeros((1, len(incumbent.x)))
+            state = replace(state, rivals=rivals, rival_scatter=scatter, rival_share=_RIVAL_SHARE)
+        if any(incumbent.unproven) and not failing:
+            return state
+        has_lasted = incumbent.age >= evaluations - state.fitted_at
+        if progress > _OPENING and has_lasted and (failing or incumbent.bound < value):
+            narrower = widths.limited(task, incumbent.x, state.widths / 2)
+            state = replace(restarts.moved(state, incumbent.x, narrower), rival_share=state.rival_share)
+        return answer_with_incumbent(state, incumbent, task)
 
 
-def _point(state: State, z: Array) -> Array:
-    x = np.clip(state.centre + state.widths * z, 0, 1)
-    return np.where(np.minimum(x, 1 - x) < 1e-9 * state.widths, x.round(), x)
+def _without_codes(state: State, recent: Observations) -> tuple[State, Observations]:
+    codes = find_failure_codes(recent.x, recent.outputs)
+    if not codes.any():
+        return replace(state, suspects=()), recent
+    state = replace(state, suspects=(float(codes.sum()), float(np.abs(recent.outputs[codes, 0]).max())))
+    return state, replace(recent, outputs=np.where(codes[:, None], np.nan, recent.outputs))
 
 
-def _new_points_used(plan: Plan, models: dict[int, Model], near: Neighbourhood, new: int) -> float:
+def _focus(state: State, plan: Plan, progress: float) -> State:
+    """Choose the epistemic cases to sample, and how many pairs share a seed."""
+    shares = np.sqrt(plan.costs + 1e-300)
+    sampled: Mask = shares > _LEAST_CASE_SHARE * shares.max()
+    # A shared seed sharpens slopes but gives one draw of a tail for two evaluations.
+    noises = plan.multipliers * [surface.noise for surface in plan.surfaces]
+    objective, limits = noises[plan.columns == 0].sum(), noises[plan.columns > 0].sum()
+    sharing = max(objective - _SHARING_BALANCE * limits, 0.0) / (objective + 1e-300)
+    return replace(
+        state,
+        cases=plan.cases[sampled],
+        case_shares=np.cumsum(shares[sampled]) / shares[sampled].sum(),
+        sharing=1.0 if progress < _OPENING / 3 else float(sharing),
+    )
+
+
+def _new_points_used(plan: Plan, planner: Planner, near: Neighbourhood, new: int) -> float:
     """The share of the latest points that the models could be trusted with, the costliest counting most."""
     used = np.cumsum(near.ages < new)
-    shares = [used[min(models[column].count, len(near)) - 1] / max(used[-1], 1) for column in plan.columns]
-    return float(np.average(shares, weights=plan.costs + 1e-300))
+    counts = [min(planner.models[column].count, len(near)) for column in plan.columns]
+    return float(np.average(used[np.array(counts) - 1] / max(used[-1], 1), weights=plan.costs + 1e-300))

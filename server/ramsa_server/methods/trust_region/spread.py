@@ -4,12 +4,12 @@ import numpy as np
 from scipy.special import ndtri
 
 from ramsa_server.methods.interface import Array
-from ramsa_server.methods.trust_region.basis import Basis, Group
+from ramsa_server.methods.trust_region.basis import SPREAD_SIZES, TAIL_SPREAD_SIZES, Basis, Kind
 from ramsa_server.methods.trust_region.regression import Prior, Regression, regress
 
-# Expected coefficient sizes, in the order of `Group` and then of the shapes that a fit adds.
-_BULK_SIZES = np.array([10.0, 0.02, 0.02, 0.004, 0.002, 0.002, 0.015, 0.0015, 0.001, 0.1])
-_TAIL_SIZES = np.array([10.0, 0.007, 0.007, 0.002, 0.001, 0.001, 0.003, 0.0005, 0.0003, 0.02, 0.1])
+# After the basis come the shapes that a fit adds: the location's trend, and for the tail the bulk's spread.
+_BULK_SIZES = np.append(SPREAD_SIZES, 0.1)
+_TAIL_SIZES = np.append(TAIL_SPREAD_SIZES, [0.02, 0.1])
 _BROAD = 100  # times the expected variances: the evidence rule shrinks faster than it grows
 _RANGE = 3.0  # of the log spread about its level
 _LEAST = 1e-8  # relative to the output's range; smaller residuals are rounding
@@ -91,12 +91,12 @@ class Spread:
     def _regress(
         self, target: Array, noise: float, shapes: list[Array], sizes: Array, variances: Array
     ) -> tuple[Array, Array, Array]:
-        """Regress on the terms and on `shapes`, which are sums of terms, each in a group of its own."""
+        """Regress on the terms and on `shapes`, which are sums of terms, each of a kind of its own."""
         lift = np.vstack([self._basis.identity, *shapes])
-        groups = np.concatenate([self._basis.groups, len(Group) + np.arange(len(shapes))])
+        kinds = np.concatenate([self._basis.kinds, len(Kind) + np.arange(len(shapes))])
         moments = lift @ ((target - target.sum() / len(target)) @ self._terms)
         gram = lift @ self._gram @ lift.T
         for _ in range(2):
-            fit = regress(gram, moments, Prior(groups, sizes), noise, variances)
+            fit = regress(gram, moments, Prior(kinds, sizes), noise, variances)
             variances = fit.variances
         return fit.coefficients @ lift, lift.T @ fit.covariance @ lift, fit.variances

@@ -5,7 +5,7 @@ a + b (exp(bend z) - 1) / bend in the normal score z, which is exact for normal 
 close for most others. Order statistics, which assume nothing, overrule the curve where it is wrong.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -24,14 +24,24 @@ _TYPICAL_MARGIN = 2.2  # standard errors
 class Tail:
     value: float
     error: float
+    slope: float = 1.0  # of the curve at the level
+    bend: float = 1e-9
+
+    def quantile(self, shift: float) -> float:
+        """The curve, at a normal score that is `shift` above the level's."""
+        return self.value + self.slope * float(np.expm1(self.bend * shift)) / self.bend
+
+    def shift(self, quantile: float) -> float:
+        """The inverse of `quantile`."""
+        return float(np.log(max(1 + self.bend * (quantile - self.value) / self.slope, 1e-300))) / self.bend
 
 
-def estimate_tail(ordered: Array, risk: Risk) -> Tail:
-    """`ordered` holds residuals in rising order, scaled to a spread of about 1."""
+def estimate_tail(ordered: Array, risk: Risk, censored: int = 0) -> Tail:
+    """`ordered` holds rising residuals with a spread of about 1. The last `censored` were clipped."""
     count = len(ordered)
     if risk.kind == "mean":
         return _average(ordered)
-    curve, fits = _fit_curve(ordered, risk)
+    curve, fits = _fit_curve(ordered, risk, censored)
     share = 1 - risk.level
     if risk.kind == "cvar":
         if count * share < 5:
@@ -50,8 +60,8 @@ def estimate_tail(ordered: Array, risk: Risk) -> Tail:
     bound = max(curve.value + margin, ordered[min(floor, count - 1)])
     if (certain := order_statistic(3.0) + 1) < count and ordered[certain] < bound:
         value = min(curve.value, ordered[order_statistic(0.0)])
-        return Tail(float(value), float(ordered[certain] - value) / _TYPICAL_MARGIN)
-    return Tail(float(bound - margin), curve.error)
+        return replace(curve, value=float(value), error=float(ordered[certain] - value) / _TYPICAL_MARGIN)
+    return replace(curve, value=float(bound - margin))
 
 
 def _average(values: Array) -> Tail:
@@ -63,11 +73,11 @@ def _average(values: Array) -> Tail:
     return Tail(float(mean), float(np.sqrt(variance / count) * (1 + max(skew, 0.0) / np.sqrt(count))))
 
 
-def _fit_curve(ordered: Array, risk: Risk) -> tuple[Tail, bool]:
+def _fit_curve(ordered: Array, risk: Risk, censored: int) -> tuple[Tail, bool]:
     """Also whether one curve fits the whole upper part."""
     count = len(ordered)
     target = float(ndtri(risk.level))
-    reach = float(ndtri(1 - 1.5 / (count + 4)))  # the highest score that the sample has
+    reach = float(ndtri(1 - (1.5 + min(censored, count // 4)) / (count + 4)))  # the sample's highest score
     top = float(np.clip(target + (0.8 if risk.kind == "probability" else 1.3), 0.0, reach))
     for span in _SPANS:
         scores = np.linspace(max(min(target, top) - span, -reach), top, _KNOTS)
@@ -118,4 +128,5 @@ def _fit_knots(ordered: Array, scores: Array, target: float, risk: Risk) -> tupl
     error = np.sqrt(weights @ (variances + (values - value) ** 2))
     # A long tail's estimate is low just when its error looks small.
     error *= 1 + min(max(weights @ _BENDS - 0.1, 0.0), 0.3)
-    return Tail(float(value), float(error)), float(misfit.min())
+    slope, bend = weights @ (b * np.exp(_BENDS * target)), float(weights @ _BENDS)
+    return Tail(float(value), float(error), float(slope), bend or 1e-9), float(misfit.min())

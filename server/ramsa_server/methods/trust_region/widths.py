@@ -1,67 +1,150 @@
-"""How wide the region is. Wide gives sharp slopes and fast travel; narrow keeps the models true."""
+"""The next region. Wide gives sharp slopes and fast travel; narrow keeps the models true."""
+
+from dataclasses import replace
 
 import numpy as np
 
-from ramsa_server.methods.interface import Array
+from ramsa_server.methods.interface import Array, Task
+from ramsa_server.methods.shared.scales import Scales
+from ramsa_server.methods.space.rules import Mask
 from ramsa_server.methods.trust_region.basis import Basis
-from ramsa_server.methods.trust_region.neighbourhood import Mask
 from ramsa_server.methods.trust_region.plan import Plan
+from ramsa_server.methods.trust_region.region import Region
+from ramsa_server.methods.trust_region.state import State
 
-FIRST_WIDTH = 0.05
-_NARROWEST, _WIDEST = 1e-6, 0.15
+# As shares of a variable's range.
+FIRST_WIDTH, _WIDEST = 0.05, 0.15
 _WIDEST_WHEN_LOST = 0.35  # infeasible, with noise that hides the way out
-_NARROWEST_FOR_STRAIN = 1e-3  # a sharp edge stays steep at any width
+_NARROWEST = 1e-6  # any less, and a model would fit the simulator's rounding
+_NARROWEST_FOR_STEEPNESS = 1e-3  # a sharp edge stays steep at any width
+_NARROWEST_IN_SURVEY = 0.02  # other cells have their best designs elsewhere, which the models must reach
+
+# The most that a width changes in one fit: narrowing, widening at rest, travelling, and from a tiny start.
+_SHRINK, _GROW, _TRAVEL, _OPEN_UP = 0.6, 1.25, 1.8, 3.0
+_MISFIT_SHRINK, _FITTING = 0.8, 0.8  # when the models could use less than this share of the new points
 _CURVATURE = 1.2  # over one width, in standard errors of the risk, so the region narrows as data come
+# A noisy mean objective has no tail to pool and no limit to meet, so its model need not be nearly flat.
+_MEAN_CURVATURE_WEIGHT = 0.003
 _LARGEST_ERROR = 0.25  # of the noise; misfit inflates the error, and must not widen the region by that
 _FLAT, _MOST_BEND = 0.1, 2.5  # curvatures relative to the noise: of one variable, and of all together
-_CLEAR_SIGNAL = 3.0
+_CLEAR_SIGNAL = 3.0  # standard errors
+_LEAST_STEP = 0.4  # of the planned one, when the slopes are mostly noise
+_TRAVELLING_DRIFT = 0.5  # widths
+_LEAST_OF_FASTEST = 0.05  # a variable far narrower than those on the move would hold them up
+_HELD_SCATTER = 0.4  # of the width, for a variable that rests on a bound
+_COARSE_STEP = 0.15  # widths
+_CATEGORY_CHANGES = 0.5  # in one point, over all categorical variables
 
 
-def slope_signal(plan: Plan, basis: Basis) -> float:
-    """The size of the binding constraints' slopes over that of their errors."""
-    weights = plan.step.multipliers * (plan.columns > 0)
+def first_widths(task: Task, centre: Array) -> Array:
+    return limited(task, centre, FIRST_WIDTH * Scales(task).ranges(centre))
+
+
+def limited(task: Task, centre: Array, widths: Array) -> Array:
+    """A discrete variable is at least a step wide. A category has no width, but a chance of changing."""
+    space = task.space
+    widths = np.maximum(widths, _NARROWEST * Scales(task).ranges(centre))
+    if space.continuous.all():
+        return widths
+    changes = _CATEGORY_CHANGES / max(space.categorical.sum(), 1)
+    return np.where(space.categorical, changes, np.maximum(widths, space.spacing(centre)))
+
+
+def for_survey(task: Task, state: State) -> Array:
+    least = _NARROWEST_IN_SURVEY * Scales(task).ranges(state.centre) * task.space.continuous
+    return limited(task, state.centre, np.maximum(state.widths, least))
+
+
+def find_coarse(task: Task, state: State) -> Mask:
+    return task.space.categorical | (task.space.spacing(state.centre) >= _COARSE_STEP * state.widths)
+
+
+def is_travelling(state: State) -> bool:
+    return bool((np.abs(state.drift) > _TRAVELLING_DRIFT * state.widths).any())
+
+
+def move(
+    state: State, region: Region, plan: Plan, target: Array, reach: float, used: float, opening: bool
+) -> State:
+    """Step towards `target` and resize. The models `used` this share of the new points."""
+    task, basis, signal = region.task, region.basis, _slope_signal(plan, region.basis)
+    step = target - state.centre
+    if not step[region.coarse].any():
+        # Long steps along slopes that are mostly noise would be a random walk.
+        target = target - step * (1 - min(max(signal * _GROW / _CLEAR_SIGNAL, _LEAST_STEP), 1.0))
+    centre = task.space.nearest(target, np.where(region.coarse, 1e-3, 1.0) * state.widths)
+    drift, ranges = (state.drift + centre - state.centre) / 2 * region.live, Scales(task).ranges(centre)
+
+    fitting, is_mean = used > _FITTING, state.noisy[0] and task.risks[0].kind == "mean"
+    weights = np.where(is_mean & (plan.columns == 0), _MEAN_CURVATURE_WEIGHT, 1.0)
+    growth = np.where(
+        opening & (ranges < 1) & _is_hidden(plan, basis) & (state.widths < FIRST_WIDTH), _OPEN_UP, _GROW
+    )
+    resting = _resting(
+        state.widths, growth if fitting else _MISFIT_SHRINK, plan, signal, fitting, ranges, basis, weights
+    )
+    travelling = np.minimum(_TRAVEL * np.abs(drift) / reach, _WIDEST)
+    fastest = (np.minimum(travelling / ranges, _WIDEST) * task.space.continuous).max()
+    wanted = np.maximum(resting, np.maximum(travelling, _LEAST_OF_FASTEST * fastest * ranges))
+    wanted = np.clip(wanted, _SHRINK * state.widths, np.maximum(growth, _TRAVEL) * state.widths)
+    widths = limited(task, centre, np.where(region.live, wanted, state.widths))
+    held = _pressed_outward(plan, centre, basis) & task.space.continuous
+    scatter = widths * np.where(held, _HELD_SCATTER, region.surveying | ~region.coarse)
+    return replace(state, centre=centre, widths=widths, scatter=scatter, drift=drift)
+
+
+def _slopes(plan: Plan, basis: Basis) -> tuple[Array, Array]:
+    """(surfaces, variables): the slopes at the centre, and their variances."""
     slopes = np.array([basis.slopes(surface.coefficients) for surface in plan.surfaces])
-    variances = np.array([basis.slopes(surface.covariance.diagonal()) for surface in plan.surfaces])
-    doubt = weights @ np.sqrt(np.abs(variances).sum(axis=1))
-    return float(weights @ np.linalg.norm(slopes, axis=1) / doubt) if doubt > 0 else np.inf
+    return slopes, np.abs([basis.slopes(surface.covariance.diagonal()) for surface in plan.surfaces])
 
 
-def pressed_outward(plan: Plan, centre: Array, basis: Basis) -> Mask:
+def _slope_signal(plan: Plan, basis: Basis) -> float:
+    """The size of the binding limits' slopes over that of their errors."""
+    weights, (slopes, variances) = plan.multipliers * (plan.columns > 0), _slopes(plan, basis)
+    error = weights @ np.sqrt(variances.sum(axis=1))
+    return float(weights @ np.linalg.norm(slopes, axis=1) / error) if error > 0 else np.inf
+
+
+def _is_hidden(plan: Plan, basis: Basis) -> Mask:
+    """The variables whose effect over a width is small beside the noise."""
+    noise = plan.multipliers @ [surface.noise for surface in plan.surfaces]
+    return np.asarray(plan.multipliers @ np.abs(_slopes(plan, basis)[0]) < 2 * _FLAT * noise)
+
+
+def _pressed_outward(plan: Plan, centre: Array, basis: Basis) -> Mask:
     """The variables that rest on a bound, and clearly would go on past it."""
-    multipliers = plan.step.multipliers
-    slopes = multipliers @ [basis.slopes(surface.coefficients) for surface in plan.surfaces]
-    variances = multipliers**2 @ [basis.slopes(surface.covariance.diagonal()) for surface in plan.surfaces]
-    outward = np.where(centre == 0, slopes, np.where(centre == 1, -slopes, 0.0))
-    return np.asarray(outward > _CLEAR_SIGNAL * np.sqrt(np.abs(variances)))
+    slopes, variances = _slopes(plan, basis)
+    outward = np.where(centre == 0, 1.0, np.where(centre == 1, -1.0, 0.0)) * (plan.multipliers @ slopes)
+    return np.asarray(outward > _CLEAR_SIGNAL * np.sqrt(plan.multipliers**2 @ variances))
 
 
-def resting_widths(widths: Array, plan: Plan, signal: float, fitting: bool, basis: Basis) -> Array:
-    """The widths that suit a centre that stays. `fitting` is whether the models could use the new points."""
-    surfaces, multipliers = plan.surfaces, plan.step.multipliers
+def _resting(
+    widths: Array,
+    growth: Array | float,
+    plan: Plan,
+    signal: float,
+    fitting: bool,
+    ranges: Array,
+    basis: Basis,
+    weights: Array,
+) -> Array:
+    """The widths that suit a centre that stays. Each surface's curvature counts by its entry of `weights`."""
+    surfaces, multipliers = plan.surfaces, plan.multipliers
     noises = multipliers * [surface.noise for surface in surfaces]
     errors = multipliers * np.sqrt([abs(surface.covariance[0, 0]) for surface in surfaces])
     error = np.minimum(errors, _LARGEST_ERROR * noises).sum()
-    curvatures = multipliers @ [basis.curvatures(surface.coefficients) for surface in surfaces]
+    curvatures = (multipliers * weights) @ [basis.curvatures(surface.coefficients) for surface in surfaces]
     factors = np.sqrt(_CURVATURE * error / (curvatures + 1e-9 * error + 1e-300))
     bend = curvatures.sum() / (noises.sum() + 1e-300)
-    resting: Array = widths * np.minimum(
-        factors, min(1.25 if fitting else 0.8, (_MOST_BEND / (bend + 1e-9)) ** 0.5)
-    )
+    resting: Array = widths * np.minimum(np.minimum(factors, growth), (_MOST_BEND / (bend + 1e-9)) ** 0.5)
 
     for surface, noise in zip(surfaces, noises, strict=True):
-        if noise > 0.1 * noises.sum() or (noise and surface.leeway < 0):
-            resting = np.minimum(resting, np.maximum(widths / (surface.strain + 1e-9), _NARROWEST_FOR_STRAIN))
+        if noise > _FLAT * noises.sum() or (noise and surface.overshoot < 0):
+            widest = np.maximum(widths / (surface.steepness + 1e-9), _NARROWEST_FOR_STEEPNESS * ranges)
+            resting = np.minimum(resting, widest)
     if fitting and signal < _CLEAR_SIGNAL and bend < 5 * _FLAT:
-        wider = np.maximum(resting, widths * (1.25 if signal < _CLEAR_SIGNAL / 2 else 1.0))
+        wider = np.maximum(resting, widths * (growth if signal < _CLEAR_SIGNAL / 2 else 1.0))
         resting = np.where(curvatures < _FLAT * noises.sum(), wider, resting)
-    is_lost = plan.step.unmet.any() and signal < _CLEAR_SIGNAL
+    is_lost = plan.unmet.any() and signal < _CLEAR_SIGNAL
     return np.minimum(resting, _WIDEST_WHEN_LOST if is_lost else _WIDEST)
-
-
-def next_widths(widths: Array, resting: Array, drift: Array, reach: float) -> Array:
-    """Steps that keep one direction widen the region. `reach` is how many widths a step could take."""
-    travelling = np.minimum(1.8 * np.abs(drift) / reach, _WIDEST)
-    # A variable that is far narrower than those on the move would hold them up through the constraints.
-    wanted = np.maximum(resting, np.maximum(travelling, 0.05 * travelling.max()))
-    limited: Array = np.maximum(np.clip(wanted, 0.6 * widths, 1.8 * widths), _NARROWEST)
-    return limited

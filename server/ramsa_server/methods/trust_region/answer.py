@@ -1,0 +1,118 @@
+"""What is said of a design: its estimates, how near it is to each limit, and what each limit costs."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ramsa_server.methods.interface import Array, Estimate, Task
+from ramsa_server.methods.shared.margins import allowed_miss, share_margins
+from ramsa_server.methods.trust_region.incumbent import Incumbent
+from ramsa_server.methods.trust_region.location_scale import LocationScale
+from ramsa_server.methods.trust_region.outputs import Fits
+from ramsa_server.methods.trust_region.plan import Plan, Planner
+from ramsa_server.methods.trust_region.requirements import joint_estimate, next_shares
+from ramsa_server.methods.trust_region.state import State
+
+_LATELY = 0.75  # `settled` compares the objective with what it was at this share of the evaluations
+_STILL_IMPROVING = 0.02  # of the objective's size
+_LEAST_SIZE = 0.1  # of all that the search has gained; an objective may well end near 0
+
+
+def answer_with(
+    state: State, plan: Plan, planner: Planner, fits: Fits, seen: Array, evaluations: int
+) -> State:
+    """`seen` holds the outputs so far, beyond which no estimate goes."""
+    region, task = planner.region, planner.region.task
+    count, x = len(task.risks), task.space.nearest(plan.design, region.widths)
+    costs, multipliers = (
+        np.bincount(plan.columns, by, count)[:count] for by in (plan.costs, plan.multipliers)
+    )
+    cases = planner.worst_cases(x, sorted(fits.models, key=lambda column: (not column, -costs[column])))
+    worst = np.tile(next(iter(cases.values())), (count, 1))
+    estimates, shares = dict(fits.counted), state.shares
+    quantiles: dict[int, float] = {}
+    prices: dict[int, float] = {column: 0.0 for column in range(1, count) if not multipliers[column]}
+    for column, case in cases.items():
+        model, risk, (terms,) = fits.models[column], task.risks[column], region.predictors(x, case)
+        worst[column], estimates[column] = case, model.estimate(terms)
+        if risk.kind != "probability":
+            estimates[column] = _within(estimates[column], seen[:, column])
+        if isinstance(model, LocationScale) and column:
+            if risk.kind == "probability":
+                quantiles[column] = model.quantile(terms, risk.level)
+            if (
+                isinstance(objective := fits.models[0], LocationScale)
+                and multipliers[0]
+                and not plan.unmet.any()
+            ):
+                rate = objective.unit / multipliers[0] * model.warp.slope / model.unit
+                prices[column] = float(min(multipliers[column] * rate, 1e300))
+    shares = next_shares(task, shares, planner.requirements, estimates)
+    dependence = {column: item.dependence for item in planner.requirements for column in item.columns}
+    groups = [
+        joint_estimate(
+            [estimates[c] for c in group.columns], max(dependence.get(c, 1.0) for c in group.columns)
+        )
+        for group in task.groups
+    ]
+    return replace(
+        state,
+        design=x,
+        margins=(state.margins + _margins(task, costs, evaluations)) / 2,
+        shares=shares,
+        worst=worst,
+        estimates=(*(estimates[column] for column in range(count)), *groups),
+        binding=tuple((multipliers[1:] > 0).tolist()),
+        quantiles=tuple(map(quantiles.get, range(1, count))),
+        prices=tuple(map(prices.get, range(1, count))) if task.has_objective else (),
+        unmet=tuple(np.isin(np.arange(1, count), plan.columns[plan.unmet]).tolist()),
+    )
+
+
+def answer_with_incumbent(state: State, incumbent: Incumbent, task: Task) -> State:
+    unproven = incumbent.unproven[: len(state.unmet)]
+    return replace(
+        state,
+        design=incumbent.x,
+        estimates=incumbent.estimates,
+        unmet=unproven,
+        binding=(),
+        quantiles=(),
+        prices=(),
+    )
+
+
+def _within(estimate: Estimate, seen: Array) -> Estimate:
+    value, low, high = estimate.value or 0.0, estimate.low or 0.0, estimate.high or 0.0
+    value = min(max(value, float(np.nanmin(seen))), float(np.nanmax(seen)))
+    return Estimate(value, min(low, value), max(high, value))
+
+
+def _margins(task: Task, costs: Array, evaluations: int) -> Array:
+    """A group counts as one limit, with the cost of all its members."""
+    leaders = np.arange(len(costs))
+    for group in task.groups:
+        leaders[list(group.columns)] = group.columns[0]
+    _, events = np.unique(leaders[1:], return_inverse=True)
+    costs, miss = np.bincount(events, costs[1:]), allowed_miss(evaluations)
+    margins = share_margins(costs, miss)
+    if not task.space.continuous.all():
+        # A margin that seems free may cost a whole step.
+        margins = np.minimum(margins, share_margins(np.ones(len(costs)), miss))
+    return margins[events]
+
+
+def judge_course(state: State, evaluations: int, is_travelling: bool) -> State:
+    """Whether the search has settled: the objective has stopped falling, or a failing design has stopped."""
+    objective, course = state.estimates[0], state.course
+    if objective.value is None or objective.high is None:
+        return state
+    earlier = [value for at, value in course if at <= _LATELY * evaluations]
+    settled = None
+    if earlier:
+        size = max(abs(objective.value), _LEAST_SIZE * (earlier[0] - objective.value))
+        # Both estimates have errors, so the fall must be twice as long as the interval's upper half.
+        fall = earlier[-1] - objective.value - 2 * (objective.high - objective.value)
+        settled = not (fall > _STILL_IMPROVING * size or (any(state.unmet) and is_travelling))
+    kept = course[:1] + course[max(len(earlier) - 1, 1) :]
+    return replace(state, settled=settled, course=(*kept, (evaluations, objective.value)))

@@ -1,0 +1,92 @@
+"""The best design that its own evaluations vouch for. The models' answer has to beat it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import stdtrit
+
+from ramsa_server.methods.interface import Array, Estimate, Observations, Risk, Task
+from ramsa_server.methods.shared.lattice import fingerprints
+from ramsa_server.methods.shared.notes import fails
+from ramsa_server.methods.space.rules import Mask
+from ramsa_server.methods.trust_region.models import Z95, chance
+from ramsa_server.methods.trust_region.outputs import find_ties
+from ramsa_server.methods.trust_region.regression import Indices
+from ramsa_server.methods.trust_region.tails import estimate_tail
+
+_LEAST_REPEATS = 4  # to measure an output's noise
+_LEAST_FOR_CVAR = 20
+_FALSE_WINNER = 0.01  # the chance that any of the designs compared has a mean above its bound
+
+
+@dataclass(frozen=True)
+class Incumbent:
+    x: Array
+    count: int  # of its evaluations
+    age: int  # how many were told after its first
+    estimates: tuple[Estimate, ...]  # for each of `Task.judged_risks`
+    bound: float  # on its objective, which allows for its having been chosen as the best
+    unproven: tuple[bool, ...]  # for each limit, whether more evaluations are needed to show that it holds
+
+
+def find_incumbent(recent: Observations, noisy: Mask, task: Task, to_beat: float) -> Incumbent | None:
+    """Where a limit has noise, only the start is considered: of many designs, some would pass by luck."""
+    if task.epistemic or not task.has_objective:
+        return None
+    outputs, bound, x = recent.outputs, np.inf, task.start
+    rows = (np.abs(recent.x - x) <= 1e-12 * x).all(axis=1)
+    if not noisy[1:].any() and (task.risks[0].kind == "mean" or not noisy[0]):
+        x, rows, bound = _best_design(recent, bool(noisy[0]), task) or (x, rows, bound)
+    own = task.with_groups(outputs[rows])
+    if not len(own) or np.isnan(own).any() or own[:, 0].mean() >= to_beat:
+        return None
+    is_noisy = [*noisy.tolist(), *(bool(noisy[list(group.columns)].any()) for group in task.groups)]
+    estimates = list(map(_estimate, own.T, task.judged_risks, is_noisy))
+    limits = list(zip(task.judged_risks[1:], estimates[1:], strict=True))
+    if any(item.value is None for item in estimates) or any(fails(*limit) for limit in limits):
+        return None
+    unproven = tuple(
+        fails(risk, Estimate(item.low if risk.kind == "probability" else item.high)) for risk, item in limits
+    )
+    bound = bound if np.isfinite(bound) else float(estimates[0].high or 0.0)
+    return Incumbent(x, len(own), len(rows) - 1 - int(np.argmax(rows)), tuple(estimates), bound, unproven)
+
+
+def _best_design(recent: Observations, is_noisy: bool, task: Task) -> tuple[Array, Mask, float] | None:
+    """The best allowed design that meets limits without noise, its rows, and a bound on its objective."""
+    keys, outputs = fingerprints(recent.x), recent.outputs
+    _, firsts, owners, counts = np.unique(keys, return_index=True, return_inverse=True, return_counts=True)
+    if find_ties(outputs[firsts, 1:]).any():
+        return None  # a flag that has never differed between repeats may yet be a rare event
+    bounds = _objective_bounds(outputs[:, 0], owners, counts) if is_noisy else outputs[firsts, 0]
+    bounds[np.bincount(owners, np.isnan(outputs[:, 0]) | (outputs[:, 1:] > 0).any(axis=1)) > 0] = np.inf
+    best = int(np.argmin(bounds))
+    x = task.space.nearest(recent.x[firsts[best]])
+    is_allowed = np.allclose(x, recent.x[firsts[best]], rtol=1e-9, atol=1e-12)
+    return (x, owners == best, float(bounds[best])) if is_allowed and bounds[best] < np.inf else None
+
+
+def _objective_bounds(values: Array, owners: Indices, counts: Indices) -> Array:
+    means = np.bincount(owners, values) / counts
+    freedom, repeated = np.maximum(counts - 1, 1), counts >= _LEAST_REPEATS
+    errors = np.sqrt(np.bincount(owners, (values - means[owners]) ** 2) / freedom / counts)
+    bounds = np.full(len(counts), np.inf)
+    quantiles = stdtrit(freedom[repeated], 1 - _FALSE_WINNER / max(repeated.sum(), 1))
+    # Equal values of a noisy output, such as a flag's, say nothing of how much it varies.
+    bounds[repeated] = np.where(errors[repeated] > 0, means[repeated] + quantiles * errors[repeated], np.inf)
+    return bounds
+
+
+def _estimate(values: Array, risk: Risk, is_noisy: bool) -> Estimate:
+    count, mean, deviation = len(values), float(values.mean()), float(values.std())
+    if risk.kind == "probability":
+        kept = float((values <= 0).mean())
+        return chance(kept, count) if is_noisy else Estimate(kept, kept, kept)
+    if not is_noisy:
+        return Estimate(*[float(values[0])] * 3)
+    if count < (_LEAST_REPEATS if risk.kind == "mean" else _LEAST_FOR_CVAR) or not deviation:
+        return Estimate()
+    tail = estimate_tail(np.sort((values - mean) / deviation), risk)
+    widening = float(stdtrit(count - 1, 0.975)) / Z95 * (count / (count - 1)) ** 0.5
+    value, half = mean + deviation * tail.value, Z95 * widening * deviation * tail.error
+    return Estimate(value, value - half, value + half)

@@ -1,0 +1,135 @@
+"""What the design must meet or minimize: each limit by itself, or the members of a group together.
+
+A group fails with the chance (sum of p_j^r)^(1/r), where p_j is the chance that member j fails. This is the
+logistic model of dependent extremes (Gumbel 1960): r is 1 for failures that seldom coincide, and large for
+failures with one cause. Each member has a share of the group's allowed chance, at which its tail is read.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.optimize import brentq
+
+from ramsa_server.methods.interface import Array, Estimate, Risk, Task
+from ramsa_server.methods.shared.margins import aim
+from ramsa_server.methods.trust_region.location_scale import LocationScale
+from ramsa_server.methods.trust_region.models import Model
+
+_LEAST_SHARE = 0.25  # of an even one; the tail of a member that hardly matters is not read further out
+_LEAST_SHARE_ALONE = 0.01  # the same, with no objective
+_NO_SHARE = 1e-3  # so that a member that comes to matter gets its share back within a few fits
+_MOST_DEPENDENCE = 8.0
+_FAILURES_COUNTED = 60  # residuals, in which to look for failures that coincide
+_COMMON_ERROR = 0.2  # the part of the members' errors that does not average out, such as a misjudged shape
+
+
+@dataclass(frozen=True)
+class Requirement:
+    columns: tuple[int, ...]
+    minimized: bool = False
+    shares: Array | None = None  # if given, it is measured as the log of its chance over the allowed one
+    dependence: float = 1.0  # r
+    margin_factor: float = 1.0  # the members' errors partly cancel, so each needs less than the whole margin
+
+
+def _read_shares(task: Task, shares: Array) -> Array:
+    """For each risk, the share of its allowed chance of failure at which its tail is read."""
+    least = np.full(len(shares), 1.0 if task.has_objective else _LEAST_SHARE_ALONE)
+    for group in task.groups:
+        least[list(group.columns)] *= _LEAST_SHARE / len(group.columns)
+    return np.where([risk.kind == "probability" for risk in task.risks], np.clip(shares, least, 1.0), 1.0)
+
+
+def aims(task: Task, shares: Array) -> list[Risk]:
+    """The risks to model."""
+    aimed = [aim(risk, task) for risk in task.risks]
+    return [
+        replace(risk, level=1 - (1 - risk.level) * share) if share < 1 else risk
+        for risk, share in zip(aimed, _read_shares(task, shares).tolist(), strict=True)
+    ]
+
+
+def _is_noisy(model: Model) -> bool:
+    return not isinstance(model, LocationScale) or model.is_noisy
+
+
+def list_requirements(task: Task, models: dict[int, Model], shares: Array) -> list[Requirement]:
+    """With no objective, the worst of the noisy limits is minimized, or failing any, that of the others."""
+    read, limits = _read_shares(task, shares), [column for column in models if 0 < column < len(shares)]
+    noisy = [column for column in limits if _is_noisy(models[column])]
+    requirements, alone = [], dict.fromkeys(sorted(models))
+    for group in task.groups:
+        if members := [column for column in group.columns if column in noisy]:
+            dependence = _dependence([models[column] for column in members], shares[members], group.level)
+            weights = (shares[members] / shares[members].max()) ** dependence
+            apart = float(np.linalg.norm(weights / weights.sum(), 1 + 1 / dependence))
+            factor = _COMMON_ERROR + (1 - _COMMON_ERROR) * apart
+            requirements.append(
+                Requirement(tuple(members), not task.has_objective, read[members], dependence, factor)
+            )
+            alone = {column: None for column in alone if column not in members}
+    if limits and not task.has_objective:
+        del alone[0]
+    for column in alone:
+        if task.has_objective or column not in (noisy or limits):
+            requirements.append(Requirement((column,), minimized=not column))
+        else:
+            requirements.append(Requirement((column,), True, read[[column]] if noisy else None))
+    return requirements
+
+
+def next_shares(
+    task: Task, shares: Array, requirements: list[Requirement], estimates: dict[int, Estimate]
+) -> Array:
+    """Half way, in logs, to the shares that the design's `estimates` take up."""
+    taken = shares.copy()
+    for column, risk in enumerate(task.risks):
+        if risk.kind == "probability" and (
+            any(column in g.columns for g in task.groups) or not task.has_objective
+        ):
+            taken[column] = max(
+                (1 - (estimates[column].value or 0.0)) / (1 - aim(risk, task).level), _NO_SHARE
+            )
+    for item in requirements:
+        if item.shares is not None:
+            whole = float(np.linalg.norm(taken[list(item.columns)], item.dependence))
+            taken[list(item.columns)] /= whole if task.has_objective else max(whole, 1.0)
+    return np.sqrt(shares * np.minimum(taken, 1.0))
+
+
+def _dependence(models: list[Model], shares: Array, level: float) -> float:
+    """The r that explains how often the members' largest residuals come from the same evaluations."""
+    residuals = [model.residuals for model in models if isinstance(model, LocationScale)]
+    if len(residuals) < max(len(models), 2):
+        return 1.0
+    count = min(map(len, residuals))
+    total = min(max(_FAILURES_COUNTED, 2 * (1 - level) * count), count / 4)
+    counts = np.rint(total * shares / shares.sum())
+    failed = {row for e, n in zip(residuals, counts, strict=True) for row in np.argsort(-e[:count])[: int(n)]}
+    coincided = counts.sum() - len(failed)
+    # As rates, independent failures add up. A standard error's worth of the coincidences is put down to luck.
+    rates = -np.log1p(-counts / count)
+    joint = -np.log1p(-(len(failed) + coincided**0.5) / count)
+
+    def excess(dependence: float) -> float:
+        return float(np.linalg.norm(rates, dependence) - joint)
+
+    if excess(1.0) <= 0 or excess(_MOST_DEPENDENCE) >= 0:
+        return 1.0 if excess(1.0) <= 0 else _MOST_DEPENDENCE
+    return float(brentq(excess, 1.0, _MOST_DEPENDENCE, xtol=0.01))
+
+
+def joint_estimate(members: list[Estimate], dependence: float) -> Estimate:
+    """The chance that all of the members hold."""
+    value, low, high = np.array([(item.value, item.low, item.high) for item in members], dtype=float).T
+    rates = -np.log(np.maximum(value, 1e-300)) + 1e-30
+    rate = float(np.linalg.norm(rates / rates.max(), dependence) * rates.max())
+    joint, weights = float(np.exp(-rate)), (rates / rate) ** (dependence - 1)
+    below, above = (
+        float(np.linalg.norm(weights * gap, 1 + 1 / dependence)) for gap in (value - low, high - value)
+    )
+    return Estimate(
+        joint,
+        max(min(joint - below, float(low.min())), 0.0),
+        max(min(joint + above, float(high.min())), joint),
+    )

@@ -1,0 +1,92 @@
+"""Moves that no model suggests: out of crashes, off a plateau, to far points and to imported results."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.stats import rankdata
+
+from ramsa_server.methods.interface import Array, Observations, Task
+from ramsa_server.methods.space.rules import Mask
+from ramsa_server.methods.trust_region.neighbourhood import Neighbourhood
+from ramsa_server.methods.trust_region.state import State
+from ramsa_server.methods.trust_region.widths import FIRST_WIDTH, first_widths
+
+_WHOLE_BOX = 0.577  # the width at which points reach every corner from any other
+_LEAST_CHEAPER = 0.25  # of the far points: fewer would be a small basin, or luck
+_LEAST_PASSING = 0.8  # of the cheaper ones; one evaluation that passes could be luck
+
+
+def moved(state: State, centre: Array, widths: Array) -> State:
+    return replace(state, centre=centre, widths=widths, scatter=widths, drift=0 * widths, rival_share=0.0)
+
+
+def leave_crashes(state: State, recent: Observations, task: Task) -> State:
+    """Too few nearby points gave outputs for a fit."""
+    ran = ~np.isnan(recent.outputs[:, 0])
+    if not ran.any():
+        return replace(_widened(state, task), crashing=True)
+    centre = _nearest(state, recent, ran, task)
+    # With outputs to come from there, the region must not stay wider than where the simulator works.
+    widths = np.minimum(state.widths, np.maximum(state.widths, first_widths(task, centre)) / 2)
+    return replace(moved(state, centre, widths), design=centre, crashing=not ran.all())
+
+
+def leave_plateau(
+    state: State, recent: Observations, near: Neighbourhood, task: Task, may_roam: bool
+) -> State | None:
+    """If a failing limit has one value at every nearby point, or none fails and the objective has: go on."""
+    first = near.outputs[0]
+    flat, failing = (near.outputs == first).all(axis=0), (near.outputs > 0).any(axis=0)
+    stuck = flat & failing
+    stuck[0] = flat[0] and task.has_objective and not failing[1:].any()
+    if not stuck.any():
+        return None
+    better = (recent.outputs[:, stuck] < first[stuck]).any(axis=1)
+    if better.any():
+        return moved(state, _nearest(state, recent, better, task), np.minimum(state.widths, FIRST_WIDTH))
+    return _widened(state, task) if may_roam else None
+
+
+def follow_far_points(state: State, far: Observations, near: Neighbourhood, task: Task) -> State | None:
+    """If many are cheaper than the points nearby, and nearly all of those pass, start again there."""
+    cheaper = far.outputs[:, 0] < np.quantile(near.outputs[:, 0], 0.1)
+    passing = cheaper & (far.outputs[:, 1:] <= 0).all(axis=1)
+    if cheaper.sum() < _LEAST_CHEAPER * len(far) or passing.sum() < _LEAST_PASSING * cheaper.sum():
+        return None
+    centre = _among_the_best(far.only(passing), far.outputs[passing, 0], 0.25, task)
+    return moved(state, centre, first_widths(task, centre))
+
+
+def begin_from(state: State, results: Observations, task: Task) -> State:
+    """Start at a good one of these results: a cheap one that passed, or else the nearest to passing."""
+    results = results.only(
+        ~np.isnan(results.outputs[:, 0]) & (np.abs(results.x - 0.5) <= 0.5 + 1e-9).all(axis=1)
+    )
+    if not len(results):
+        return state
+    limits = results.outputs[:, 1:]
+    passing = (limits <= 0).all(axis=1)
+    if passing.any() and task.has_objective:
+        centre = _among_the_best(results.only(passing), results.outputs[passing, 0], 0.1, task)
+    else:
+        excesses = rankdata(np.maximum(limits, 0) if task.has_objective else limits, axis=0)
+        centre = _among_the_best(results, excesses.max(axis=1, initial=0), 0.02, task)
+    # The region takes in the nearer half of them, so that an earlier search goes on at its own scale.
+    widths = first_widths(task, centre)
+    nearer = np.argsort((((results.x - centre) / widths) ** 2).sum(axis=1))[: 1 + len(results) // 2]
+    widths = np.clip(np.sqrt(((results.x[nearer] - centre) ** 2).mean(axis=0)), widths / 2, 3 * widths)
+    return replace(moved(state, centre, widths), design=centre)
+
+
+def _among_the_best(results: Observations, scores: Array, share: float, task: Task) -> Array:
+    """Not the very best, which is the likeliest to owe its rank to noise."""
+    return task.space.nearest(results.x[np.argsort(scores, kind="stable")[int(share * len(scores))]])
+
+
+def _widened(state: State, task: Task) -> State:
+    return moved(state, state.centre, np.clip(2 * state.widths, first_widths(task, state.centre), _WHOLE_BOX))
+
+
+def _nearest(state: State, recent: Observations, among: Mask, task: Task) -> Array:
+    points = recent.x[among]
+    return task.space.nearest(points[np.argmin((((points - state.centre) / state.widths) ** 2).sum(axis=1))])

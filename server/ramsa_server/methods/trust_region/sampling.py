@@ -1,0 +1,80 @@
+"""Where the next points go: about the centre, about a rival, or anywhere."""
+
+from bisect import bisect
+
+import numpy as np
+
+from ramsa_server.methods.interface import Array, Proposal, Task
+from ramsa_server.methods.shared.cases import Cases
+from ramsa_server.methods.shared.scales import Scales
+from ramsa_server.methods.trust_region.state import State
+
+CENTRE_EVERY = 5  # pairs, for one point at the centre
+BOTH_EVERY = 20  # the same for both, whose difference shows which outputs have noise
+_INNER_SHARE, _INNER_SCALE = 0.35, 0.3  # points close to the centre show where a wide model is off
+_REBOUND = 0.05  # of the way back from a bound: points piled on it would look like a discrete output
+_EXPLORED_CASES = 0.25  # the share of points at any epistemic case, not at one known to matter
+_EXPLORING = 0.2  # of the budget, over which that share falls from 1
+_FAR_PAIRS, _FAR_SHARE = 16, 0.1  # at most, and as a share of the budget
+_LEAST_FOR_FAR = 1500  # evaluations; fewer cannot pay for finding the limits a second time
+
+
+def far_pairs(task: Task) -> range:
+    """The pairs that are drawn from the whole space. Single evaluations cannot rank designs by a CVaR."""
+    if task.risks[0].kind != "mean" or not task.has_objective:
+        return range(0)
+    if task.budget >= _LEAST_FOR_FAR:
+        return range(2, CENTRE_EVERY * _FAR_PAIRS, CENTRE_EVERY)
+    return range(1, 2 * min(_FAR_PAIRS, int(_FAR_SHARE * task.budget / 2)) * (len(task.risks) == 1), 2)
+
+
+class Sampler:
+    def __init__(self, task: Task, cases: Cases) -> None:
+        self._task, self._cases, self._scales, self._far = task, cases, Scales(task), far_pairs(task)
+        self._categories = np.flatnonzero(task.space.categorical)
+
+    def propose(self, state: State, number: int, rng: np.random.Generator) -> Proposal:
+        if number in self._far:
+            x = self._task.space.draw(rng, 2)
+            return Proposal(x, self._case(state, rng), (2 * number, 2 * number + 1), purpose="far")
+        draws = rng.random((2, len(state.centre) + 2))
+        repeats = (number % CENTRE_EVERY == 0) + (number % BOTH_EVERY == 0)
+        centres, scatter = np.array([state.centre] * 2), np.array([state.scatter] * 2)
+        for point in range(2):
+            if point >= repeats and state.rival_share and rng.random() < state.rival_share:
+                rival = rng.integers(len(state.rivals))
+                centres[point], scatter[point] = state.rivals[rival], state.rival_scatter[rival]
+            if point < repeats or draws[point, 0] < _INNER_SHARE:
+                scatter[point] *= _INNER_SCALE * (point >= repeats)
+        x = self._about(centres, scatter, draws[:, 2:], state, rng)
+        shared = self._task.common_seeds and draws[0, 1] < state.sharing and (x[0] != x[1]).any()
+        return Proposal(x, self._case(state, rng), (2 * number, 2 * number + (not shared)))
+
+    def _about(
+        self, centres: Array, scatter: Array, draws: Array, state: State, rng: np.random.Generator
+    ) -> Array:
+        space = self._task.space
+        x = centres + (draws - 0.5) * (np.sqrt(12) * scatter)
+        inside = np.minimum(np.maximum(x, self._scales.floors(centres)), 1.0)
+        x = np.minimum(np.maximum(inside + _REBOUND * (inside - x), 0.0), 1.0)
+        if space.is_box:
+            return x
+        for index in self._categories:
+            others = rng.integers(int(space.upper[index]) + 1, size=2) / space.upper[index]
+            x[:, index] = np.where(draws[:, index] < scatter[:, index], others, centres[:, index])
+        if not len(space.rules):
+            return space.snap(x)
+        for point, wanted in enumerate(x):
+            # The rules are kept by moving the variables that were meant to vary.
+            scales = state.widths * np.where(scatter[point] > 0, 1.0, 1e-3)
+            x[point] = space.nearest(wanted, scales) if scatter[point].any() else centres[point]
+        return x
+
+    def _case(self, state: State, rng: np.random.Generator) -> Array:
+        if not self._task.epistemic:
+            return np.empty((2, 0))
+        if rng.random() < max(_EXPLORED_CASES, 1 - state.fitted_at / (_EXPLORING * self._task.budget)):
+            case = self._cases.draw(rng)
+        else:
+            case = state.cases[bisect(state.case_shares[:-1].tolist(), rng.random())]
+        return np.array([case, case])

@@ -107,11 +107,12 @@ def completed_problem(problem: Document) -> Document:
         return parse(Problem, problem).document()
 
 
-def builtin_problems() -> Mapping[str, Builtin]:
+def builtin_problems() -> Mapping[str, tuple[Builtin, Builtin]]:
+    """Each problem with its random inputs hidden in the simulator, and with them declared."""
     with _server_side():
-        from ramsa_server.problems import PROBLEMS
+        from ramsa_server.problems import DECLARED, PROBLEMS
 
-        return PROBLEMS
+        return {name: (PROBLEMS[name], DECLARED[name]) for name in PROBLEMS}
 
 
 def serve(host: str | None, port: int | None, database: str | None, processes: int | None) -> None:

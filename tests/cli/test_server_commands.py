@@ -81,13 +81,13 @@ def test_a_worker_token_is_enough_to_work_until_it_is_revoked(ramsa, project, st
     ramsa("work", id, "--token", token, simulating=True, code=1)
 
 
-def test_the_demo_compares_both_methods_and_ends_with_a_verdict(launch):
+def test_the_demo_compares_the_methods_and_ends_with_a_verdict(launch):
     output, _ = (demo := launch("demo", "--budget", "200")).communicate(timeout=300)
     assert demo.returncode == 0
-    assert output.split()[:3] == ["steel-column", "trust-region", "ramsa"]
+    assert output.split()[:4] == ["steel-column", "surrogate", "trust-region", "ramsa"]
     assert "true optimum, 3825.3" in output
     assert "100,000 fresh samples" in output
-    assert any(f"method: {verdict}" in output for verdict in ("VERIFIED", "VIOLATED", "INCONCLUSIVE"))
+    assert any(f"inputs: {verdict}" in output for verdict in ("VERIFIED", "VIOLATED", "INCONCLUSIVE"))
 
 
 def test_the_demo_names_its_problems(ramsa):

@@ -59,7 +59,8 @@ def test_the_demo_runs_from_the_wheel(image, tmp_path):
         image / "bin/python", "-c", "import ramsa_server as s; print(s.__file__)", cwd=tmp_path
     )
     printed = run(image / "bin/ramsa", "demo", "welded-beam", "--budget", "300", "--json", cwd=tmp_path)
-    assert [result["evaluations"] for result in json.loads(printed)["methods"].values()] == [300, 300]
+    spent = {name: result["evaluations"] for name, result in json.loads(printed)["methods"].items()}
+    assert spent == {"surrogate": 100, "trust-region": 300, "ramsa": 300}
 
 
 def test_the_dockerfile():

@@ -1,4 +1,4 @@
-"""`ramsa demo`: a built-in problem, solved by both methods through a real server."""
+"""`ramsa demo`: a built-in problem, solved by each method through a real server."""
 
 import signal
 import sys
@@ -14,15 +14,23 @@ from ramsa.cli import terminal
 from ramsa.cli.options import json_option
 from ramsa.cli.progress import Display
 from ramsa.client import Client
+from ramsa.errors import InvalidRequest
 from ramsa.result import Result
 from ramsa.wording import number, percent
 
 _FRESH_SAMPLES = 100_000
-_VERIFICATION = {"samples": 2000}
 _MOST_FURTHER_EVALUATIONS = 20_000
-# These simulations take microseconds, so pairs go in batches. A search learns less from large ones.
-_BATCH = 8
 _FURTHER_BATCH = 250
+
+
+@dataclass(frozen=True)
+class _Entrant:
+    """A method, with the form of the problem that it gets."""
+
+    problem: door.Builtin
+    method: Document
+    samples: int
+    batch: int  # these simulations take microseconds, but a search learns less from large batches
 
 
 @dataclass(frozen=True)
@@ -36,14 +44,22 @@ class _Run:
 
 @click.command()
 @click.argument("problem", default="steel-column")
-@click.option("--budget", type=int, metavar="N", help="Evaluations for each method.  [default: 5000]")
+@click.option(
+    "--budget",
+    type=int,
+    metavar="N",
+    help="Evaluations to search.  [default: 5000, and at most 100 for surrogate]",
+)
 @click.option("--seed", type=click.IntRange(0), default=1, metavar="N", help="[default: 1]")
 @json_option
 def demo(problem: str, budget: int | None, seed: int) -> None:
-    """Solve a built-in problem with both methods, through a real server.
+    """Solve a built-in problem with each method, through a real server.
+
+    The surrogate method gets the problem with its random inputs declared. For the others, the simulator hides
+    them.
 
     PROBLEM is steel-column (the default), welded-beam, side-impact, speed-reducer, short-column, portfolio,
-    norm, side-impact-points or side-impact-interval.
+    norm, side-impact-points, side-impact-interval, bolts, filter or filter-e24.
 
     \b
     Examples:
@@ -53,11 +69,13 @@ def demo(problem: str, budget: int | None, seed: int) -> None:
     problems = door.builtin_problems()
     if problem.lower() not in problems:
         raise click.BadParameter(f"'{problem}'. Choose from: {', '.join(problems)}.", param_hint="PROBLEM")
-    builtin = problems[problem.lower()]
-    definition = door.completed_problem(
-        builtin.definition(seed=seed, **({} if budget is None else {"budget": budget}))
-    )
-    methods = [{"name": "ramsa", **(builtin.paper_method or {})}, {"name": "trust-region"}]
+    builtin, declared = problems[problem.lower()]
+    door.completed_problem(builtin.definition(**({} if budget is None else {"budget": budget})))
+    entrants = [
+        _Entrant(declared, {"name": "surrogate"}, samples=1000, batch=1),
+        _Entrant(builtin, {"name": "trust-region"}, samples=2000, batch=8),
+        _Entrant(builtin, builtin.paper_method or {"name": "ramsa"}, samples=2000, batch=8),
+    ]
     # Leave by way of the `with` blocks, which stop the server and remove its database.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     with (
@@ -66,21 +84,34 @@ def demo(problem: str, budget: int | None, seed: int) -> None:
         Client(url, patience=30) as client,
     ):
         terminal.note(f"Solving {builtin.name} over HTTP. Live plots: {url}\n")
-        runs = [_solve(client, builtin, definition | {"method": method}) for method in methods]
+        runs = [run for entrant in entrants if (run := _solve(client, entrant, budget, seed))]
     if terminal.wants_json():
         by_method = {run.method: run.result.to_dict() | {"truth": run.truth} for run in runs}
         terminal.print_json(
             {"problem": builtin.name, "seed": seed, "optimum": builtin.optimum, "methods": by_method}
         )
     else:
-        _print_comparison(builtin, runs[::-1])
+        _print_comparison(builtin, runs)
 
 
-def _solve(client: Client, builtin: door.Builtin, definition: Document) -> _Run:
-    method = definition["method"]["name"]
-    session = client.create(definition | {"name": f"{builtin.name}, {method}", "verification": _VERIFICATION})
+def _solve(client: Client, entrant: _Entrant, budget: int | None, seed: int) -> _Run | None:
+    """None if the method cannot take the problem."""
+    builtin, method = entrant.problem, entrant.method["name"]
+    definition = builtin.definition(
+        name=f"{builtin.name}, {method}",
+        seed=seed,
+        method=entrant.method,
+        verification={"samples": entrant.samples},
+    )
+    if budget is not None:
+        definition["budget"] = min(budget, definition["budget"]) if method == "surrogate" else budget
+    try:
+        session = client.create(definition)
+    except InvalidRequest as refusal:
+        terminal.note(f"Leaving out {method}. {refusal}", "dim")
+        return None
     with Display(session, f"{method:<13}") as display:
-        result = session.run(builtin.simulate, batch=_BATCH, progress=display)
+        result = session.run(builtin.simulate, batch=entrant.batch, progress=display)
         # Going on with an inconclusive verification keeps its error rate, so do as the result advises.
         if (evidence := result.verification) and evidence["more_samples"]:
             most = _MOST_FURTHER_EVALUATIONS // (len(evidence["cases"]) or 1)
@@ -92,23 +123,32 @@ def _solve(client: Client, builtin: door.Builtin, definition: Document) -> _Run:
         "objective": float(truth.objective),
         "gap": float(truth.gap),
         "reliabilities": [float(value) for value in truth.reliabilities],
+        "groups": dict(truth.groups),
         "feasible": bool(truth.feasible),
     }
     return _Run(method, result, measured)
 
 
+def _value(value: float | str) -> str:
+    return value if isinstance(value, str) else number(value, 5)
+
+
 def _print_comparison(builtin: door.Builtin, runs: list[_Run]) -> None:
     best = runs[0].result
     rows = [[builtin.name, *(run.method for run in runs)]]
-    rows += [[name, *(number(run.result.x[name], 5) for run in runs)] for name in best.x]
+    rows.append(["random inputs", *("declared" if run.method == "surrogate" else "hidden" for run in runs)])
+    rows += [[], *([name, *(_value(run.result.x[name]) for run in runs)] for name in best.x)]
     rows += [[], [f"Measured on {_FRESH_SAMPLES:,} fresh samples:"]]
-    rows.append([best.objective.name, *(number(run.truth["objective"]) for run in runs)])
+    rows.append([builtin.output_names[0], *(number(run.truth["objective"]) for run in runs)])
     optimum = f"gap to the true optimum, {number(builtin.optimum)}"
     rows.append([optimum, *(f"{run.truth['gap']:+.2%}" for run in runs)])
     for index, constraint in enumerate(best.constraints):
-        if constraint.risk == "probability":
+        if constraint.risk == "probability" and not constraint.group:
             label = f"reliability of {constraint.name} (needs {percent(constraint.level)})"
             rows.append([label, *(percent(run.truth["reliabilities"][index]) for run in runs)])
+    for group in best.groups:
+        label = f"{group.name} (needs {percent(group.level)})"
+        rows.append([label, *(percent(run.truth["groups"][group.name]) for run in runs)])
     rows.append(["truly feasible", *("yes" if run.truth["feasible"] else "no" for run in runs)])
     rows += [[], ["evaluations to search", *(f"{run.result.evaluations:,}" for run in runs)]]
     rows.append(
@@ -119,12 +159,13 @@ def _print_comparison(builtin: door.Builtin, runs: list[_Run]) -> None:
     )
     rows.append(["verdict", *(run.result.verdict for run in runs)])
     terminal.say()
-    terminal.print_table(rows, numeric=[1, 2])
+    terminal.print_table(rows, numeric=[1, 2, 3])
     terminal.say()
     terminal.paragraph(
         "A design right at its limits cannot be verified, so some gap is the price of a verdict.", "dim"
     )
     terminal.say(
-        f"{runs[0].method}, the default method: {best.verdict.upper()}", terminal.VERDICT_STYLES[best.verdict]
+        f"{runs[0].method}, the default for declared inputs: {best.verdict.upper()}",
+        terminal.VERDICT_STYLES[best.verdict],
     )
     terminal.paragraph(best.summary)

@@ -98,8 +98,8 @@ FILTER = DeclaredProblem(
         {"name": "g10k", "upper": -38.0, "unit": "dB", **_YIELD},
         {"name": "onoise_total", "upper": 1.5e-6, "unit": "V", **_YIELD},
     ],
-    optimum=29.9,
-    best=(33450, 22900, 7.36e-9, 4.15e-9),
+    optimum=29.72,
+    best=(33727, 19406, 8.122e-9, 4.399e-9),
 )
 
 _E24 = (10, 11, 12, 13, 15, 16, 18, 20, 22, 24, 27, 30, 33, 36, 39, 43, 47, 51, 56, 62, 68, 75, 82, 91)

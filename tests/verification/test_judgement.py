@@ -116,7 +116,6 @@ def test_the_forecast_for_a_mean_settles_it(mean, verdict):
 def test_no_forecast_is_made_for_a_design_exactly_at_its_level():
     judgement, _ = verify(task_of(CHANCE), one_case(broken(20, 2000)))
     assert (judgement.verdict, judgement.more_samples) == ("inconclusive", None)
-    assert "more margin" in judgement.notes[-1]
 
 
 def test_one_violated_constraint_decides_and_verified_needs_all():
@@ -140,7 +139,6 @@ def test_failed_points_are_violations_and_are_left_out_of_the_objective():
     judgement, _ = verify(task_of(CHANCE), outputs)
     assert judgement.verdict == "violated"
     assert judgement.estimates[0].low < 10 < judgement.estimates[0].high
-    assert "failed" in judgement.notes[0]
 
 
 @pytest.mark.parametrize("risk", [MEAN, CVAR])

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from ramsa_server.methods.verification.boundaries import (
+from ramsa_server.methods.verification.plan import ladder
+from ramsa_server.methods.verification.spending import (
     allowed_violations,
     nominal_error,
     refuting_violations,
 )
-from ramsa_server.methods.verification.plan import ladder
 
 
 def chance_of_ever(stops, rate, samples):

@@ -12,7 +12,7 @@ import time
 from starlette.concurrency import run_in_threadpool
 from starlette.requests import HTTPConnection
 
-from ramsa_server.errors import Forbidden, Unauthorized
+from ramsa_server.errors import Deleted, Forbidden, Unauthorized
 from ramsa_server.sessions.service import Service
 from ramsa_server.settings import is_loopback
 
@@ -80,6 +80,8 @@ class Access:
             return
         session = await run_in_threadpool(self._service.session_of_token, bearer)
         if session is None:
+            if deleted := await run_in_threadpool(self._service.deleted_session_of_token, bearer):
+                raise Deleted(deleted)
             raise Unauthorized(
                 "The token is wrong or was revoked, or the server was started on another database or in "
                 "another folder. Check the server, or get a new token."

@@ -27,6 +27,14 @@ class ObjectiveSummary(TypedDict):
     unit: str | None
 
 
+class VerificationCost(TypedDict):
+    """The most that a verification takes, but for reruns. Until it starts, `cases` is an upper bound."""
+
+    cases: int
+    samples: int
+    evaluations: int
+
+
 class SessionSummary(TypedDict):
     """A session, without its problem. `evaluations` and `failures` count the search's points only."""
 
@@ -53,6 +61,7 @@ class SessionReply(SessionSummary):
     """A session. The worker token is shown only in the reply that creates it."""
 
     problem: dict[str, Any]
+    verification_cost: VerificationCost | None
     command: NotRequired[str]
     worker_token: NotRequired[str]
 
@@ -181,12 +190,26 @@ class VerificationResult(VerificationProgress):
     """The evidence behind a verdict. `samples` and `more_samples` count for each epistemic case.
 
     `search_x` is the search's own design, which differs from the result's if the user supplied one.
+    `together` is the share of samples that kept every probability limit at once, in the worst case.
+
+    Other counts are of samples. `failures` count as violations, and `unknown` ones only against `verified`.
+    `retried` ones met an error, `reissued` ones a lost lease, and `outage` ones an outage. `repeats` were
+    run twice, to learn whether the simulator is `repeatable`, which is null if that was not needed or not
+    found. `foreseen` names what was judged by the failures that a model did not foresee.
     """
 
     samples: int
     confidence: float
     cases: list[dict[str, float]]
     failures: int
+    unknown: int
+    retried: int
+    reissued: int
+    outage: int
+    repeats: int
+    repeatable: bool | None
+    together: float | None
+    foreseen: list[str]
     more_samples: int | None
     design: Literal["search", "user"]
     search_x: Design
@@ -202,19 +225,24 @@ class EarlierVerdict(TypedDict):
 
 
 class ResultReply(TypedDict):
-    """The design. Its figures come from verification if there is one, and otherwise from the search."""
+    """The design. Its figures come from verification if there is one, and otherwise from the search.
+
+    `caveats` are those sentences of the `summary` that should make a reader doubt the verdict.
+    """
 
     status: Status
     evaluations: int
     x: Design
     verdict: Verdict
     summary: str
+    caveats: list[str]
     objective: ObjectiveResult | None
     constraints: list[ConstraintResult]
     groups: list[GroupResult]
     settled: bool | None
     units: dict[str, str]
     verification: VerificationResult | None
+    verification_cost: VerificationCost | None
     earlier_verdicts: list[EarlierVerdict]
     notes: list[str]
 

@@ -5,11 +5,12 @@ first, the step runs with no lock held while other workers go on, and a second t
 """
 
 import logging
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TypeVar
 
-from ramsa_server.errors import ServiceError
+from ramsa_server.errors import ServiceError, Unavailable
 from ramsa_server.sessions import leasing, lifecycle, search
 from ramsa_server.sessions.blas import one_blas_thread
 from ramsa_server.sessions.runtime import RuntimeCache
@@ -31,6 +32,7 @@ class Transactions:
         self.database = database
         self.cache = RuntimeCache()
         self._stepping: set[str] = set()  # only saves repeated work; the database decides what is applied
+        self._up_since = time.monotonic()
 
     @contextmanager
     def reading(self, id: str) -> Iterator[Session]:
@@ -39,10 +41,15 @@ class Transactions:
 
     @contextmanager
     def writing(self, id: str) -> Iterator[Session]:
-        with self.database.writing() as connection:
-            session = Session.load(connection, id, self.cache, lock=True)
-            yield session
-            session.save()
+        try:
+            with self.database.writing() as connection:
+                session = Session.load(connection, id, self.cache, lock=True)
+                session.uptime = time.monotonic() - self._up_since
+                yield session
+                session.save()
+        except Unavailable:
+            self._up_since = time.monotonic()
+            raise
 
     def exchange(
         self, id: str, before: Callable[[Session], Before], after: Callable[[Session], After], *, asking: bool
@@ -80,7 +87,9 @@ class Transactions:
         if isinstance(step, search.Refit) and others_at_work and not may_refit:
             return None
         # With nothing in flight a claim may be that of a server that died, and nobody would come back for it.
-        if record.claimed_until > session.now and (others_at_work or record.id in self._stepping):
+        if record.claimed_until > session.now and others_at_work:
+            return None
+        if record.claimed_until and record.id in self._stepping:  # however long it takes, as it may be large
             return None
         record.claimed_until = session.now + _CLAIM_SECONDS
         return step

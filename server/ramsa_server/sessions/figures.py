@@ -4,7 +4,7 @@ Each sequence that is passed in runs over the task's `judged_risks`. One that st
 them unknown.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from ramsa_server.methods.interface import Estimate, Report
 from ramsa_server.schema.replies import ConstraintResult, Figure, GroupResult, ObjectiveResult, Verdict
@@ -16,7 +16,7 @@ _WORST_FIRST: tuple[Verdict, ...] = ("violated", "unverified", "inconclusive", "
 
 
 class Figures:
-    """`verdicts` has an entry for the objective too, which is ignored."""
+    """`verdicts` has an entry for the objective too, which is ignored. `quantiles` replace a search's."""
 
     def __init__(
         self,
@@ -24,12 +24,13 @@ class Figures:
         estimates: Sequence[Estimate] = (),
         verdicts: Sequence[Verdict] = (),
         worst: Sequence[Case] = (),
+        quantiles: Iterable[tuple[int, float | None]] = (),
     ) -> None:
         self._runtime, self._problem, self._form = runtime, runtime.problem, runtime.form
         count = len(runtime.form.task.judged_risks)
         self._estimates = [*estimates, *[Estimate()] * (count - len(estimates))]
         self._verdicts: list[Verdict] = [*verdicts, *[_WORST_FIRST[1]] * (count - len(verdicts))]
-        self._worst = worst
+        self._worst, self._quantiles = worst, dict(quantiles)
 
     def _figure(self, name: str, place: int, estimate: Estimate | None = None) -> Figure:
         converted = self._form.in_user_units(place, estimate or self._estimates[place])
@@ -101,6 +102,7 @@ class Figures:
             if report and report.prices:
                 column = max(columns, key=lambda at: (report.prices[at - 1] or 0.0, at == column))
             quantile = report.quantiles[column - 1] if report and report.quantiles else None
+            quantile = self._quantiles.get(column, quantile)
             price = report.prices[column - 1] if report and report.prices else None
             shares = report.importances[column - 1] if report and report.importances else None
             results.append(

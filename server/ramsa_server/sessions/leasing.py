@@ -1,16 +1,22 @@
 """Handing out pairs, and renewing and ending their leases."""
 
+import json
+
 from ramsa_server.errors import Invalid
+from ramsa_server.schema import limits
 from ramsa_server.schema.fields import quoted
+from ramsa_server.schema.problem import Problem
 from ramsa_server.schema.replies import AskReply, LeaseReply, Pair
 from ramsa_server.schema.requests import Ask, Leases
-from ramsa_server.sessions import search, verifying
+from ramsa_server.sessions import lost_leases, search, verifying
 from ramsa_server.sessions.runtime import stored_inputs
 from ramsa_server.sessions.session import Session, timestamp
 from ramsa_server.storage import pairs
-from ramsa_server.storage.records import WAITING, OpenPair
+from ramsa_server.storage.records import RECLAIMED, OpenPair
 
 _SHORTEST_WAIT, _LONGEST_WAIT = 0.2, 15.0
+_NUMBER_BYTES = 26
+_ALWAYS_OFFERED = 4  # pairs, which fit a reply whatever the problem
 
 
 def in_flight(session: Session) -> int:
@@ -21,34 +27,47 @@ def in_flight(session: Session) -> int:
     return record.search_issued - record.search_told if record.phase == "search" else 0
 
 
+def point_bytes(problem: Problem) -> int:
+    """About the most that one point's inputs take in a reply."""
+    texts = [
+        max((str(value) for value in item.values or ()), key=len, default="") for item in problem.variables
+    ]
+    names = [item.name for item in problem.variables] + [item.name for item in problem.epistemic]
+    names += [item.name for item in problem.random or ()]
+    return len(json.dumps(names + texts, ensure_ascii=False).encode()) + _NUMBER_BYTES * len(names)
+
+
 def offer(session: Session, ask: Ask, request_key: str | None) -> list[OpenPair]:
     """Lease pairs: the same again to a repeated request; otherwise those that wait, and then new ones."""
-    record = session.record
+    record, problem = session.record, session.runtime.problem
     if record.active_run is None:
         return []
+    count = ask.pairs
+    if count > _ALWAYS_OFFERED:
+        count = min(count, max(limits.BODY_BYTES // (2 * point_bytes(problem)), _ALWAYS_OFFERED))
     old = []
     if in_flight(session):
-        old = pairs.offerable(
-            session.connection, session.key, record.active_run, session.now, request_key, ask.pairs
-        )
+        ended = lost_leases.latest_expiry(session)
+        old = pairs.offerable(session.connection, session.key, record.active_run, ended, request_key, count)
     repeated = [pair for pair in old if request_key is not None and pair.request_key == request_key]
-    new = []
-    if repeated or record.paused_by:
+    new: list[OpenPair] = []
+    if repeated or record.paused_by or lost_leases.holds_suspect(session, ask.worker):
         old = repeated
     else:
-        draw = search.draw if record.phase == "search" else verifying.draw
-        new = draw(session, ask.pairs - len(old))
+        alone = [pair for pair in old if lost_leases.is_next_suspect(session, pair)][:1]
+        old, new = lost_leases.take_back(session, alone or old)
+        if not alone:
+            draw = search.draw if record.phase == "search" else verifying.draw
+            drawn = draw(session, count - len(old) - len(new))
+            session.number(drawn)
+            new += drawn
 
     for pair in old + new:
-        pair.expires_at = session.now + session.runtime.problem.lease_seconds
+        pair.expires_at = session.now + problem.lease_seconds
         pair.worker, pair.request_key = ask.worker, request_key
-        for _, point in pair.untold():
+        for _, point in lost_leases.offered_points(pair):
             if "first_error" in point:
                 point["first_error"]["waiting"] = False
-    for pair in new:
-        pair.serial = record.issued
-        record.issued += len(pair.points)
-        record.updated_at = session.now
     pairs.save(session.connection, session.key, old)
     pairs.add(session.connection, session.key, new)
     return old + new
@@ -62,7 +81,7 @@ def _pair_reply(session: Session, pair: OpenPair) -> Pair:
         "lease_seconds": runtime.problem.lease_seconds,
         "points": [
             runtime.point(session.point_id(serial), point["seed"], stored_inputs(point))
-            for serial, point in pair.untold()
+            for serial, point in lost_leases.offered_points(pair)
         ],
     }
 
@@ -94,7 +113,7 @@ def answer(session: Session, ask: Ask | None, request_key: str | None) -> AskRep
 
 def renew(session: Session, leases: Leases) -> LeaseReply:
     """A lease that has run out is renewed too, unless another worker has taken the pair."""
-    held = _held(session, leases)
+    held = [pair for pair in _held(session, leases) if pair.run == session.record.active_run]
     for pair in held:
         pair.expires_at = session.now + session.runtime.problem.lease_seconds
     return _save(session, leases, held)
@@ -119,9 +138,7 @@ def _held(session: Session, leases: Leases) -> list[OpenPair]:
     return [
         pair
         for pair in pairs.find(session.connection, session.key, serials)
-        if pair.run == session.record.active_run
-        and pair.expires_at != WAITING
-        and pair.may_be_held_by(leases.worker)
+        if pair.expires_at > RECLAIMED and pair.may_be_held_by(leases.worker)
     ]
 
 

@@ -7,13 +7,13 @@ from sqlalchemy import Connection
 from ramsa_server.errors import Conflict, Invalid
 from ramsa_server.schema.problem import Problem
 from ramsa_server.schema.requests import Change, Verify
-from ramsa_server.sessions import search, verifying
+from ramsa_server.sessions import looks, search, verifying
 from ramsa_server.sessions.runtime import Runtime, RuntimeCache
 from ramsa_server.sessions.session import Session, new_id
 from ramsa_server.storage import sessions
 from ramsa_server.storage.records import SessionRecord
 
-SlowStep = search.Refit | verifying.Look
+SlowStep = search.Refit | looks.Look
 """Work that runs with no lock held, and is applied afterwards unless another server did it first."""
 
 
@@ -102,4 +102,4 @@ def advance(session: Session) -> SlowStep | None:
             verifying.begin(session, Verify())
         else:
             record.phase = "done"
-    return verifying.due_look(session) if record.phase == "verification" else None
+    return looks.due_look(session) if record.phase == "verification" else None

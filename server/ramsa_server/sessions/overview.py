@@ -6,7 +6,7 @@ from typing import cast
 from sqlalchemy import Connection
 
 from ramsa_server.schema.replies import ActivityReply, ObjectiveSummary, SessionReply, SessionSummary, Worker
-from ramsa_server.sessions import pace
+from ramsa_server.sessions import pace, verifying
 from ramsa_server.sessions.runtime import RuntimeCache
 from ramsa_server.sessions.session import Session, timestamp
 from ramsa_server.storage import evaluations, overviews, pairs
@@ -83,7 +83,10 @@ def describe(session: Session) -> SessionReply:
     problem = session.runtime.problem.model_copy(update={"name": session.record.name})
     progress = _summary(session, overviews.one(session.connection, session.key))
     command = {"command": session.record.command} if session.record.command else {}
-    return cast(SessionReply, {**progress, "problem": problem.document(), **command})
+    return cast(
+        SessionReply,
+        {**progress, "problem": problem.document(), "verification_cost": verifying.cost(session), **command},
+    )
 
 
 def activity(session: Session) -> ActivityReply:

@@ -1,18 +1,24 @@
 """The answer: a design, the figures for it, and how far they can be trusted."""
 
+import re
 from typing import Any
 
 import numpy as np
 
 from ramsa_server.methods.interface import Estimate
-from ramsa_server.schema.replies import ConstraintResult, ResultReply, Verdict, VerificationResult
-from ramsa_server.sessions import search
+from ramsa_server.schema.replies import ResultReply, Verdict, VerificationResult
+from ramsa_server.sessions import search, verifying
 from ramsa_server.sessions.figures import Figures
 from ramsa_server.sessions.session import Session
+from ramsa_server.sessions.summary import summarize
 from ramsa_server.storage import verifications
-from ramsa_server.storage.records import VerificationRecord
+from ramsa_server.storage.records import Findings, Scope, VerificationRecord
 
-_NAMES_IN_A_SENTENCE = 5
+_ADVICE_TO_VERIFY = re.compile(r" [^.]*\bverify (the design|it)\b[^.]*\.$", re.IGNORECASE)
+_NO_SCOPE = Scope(
+    together=None, never_varied=[], heavy_tailed=[], foreseen=[], codes=[], repeatable=None,
+    failed=0, unknown=0, retried=0, reissued=0, outage=0, repeats=0,
+)  # fmt: skip
 
 
 def result(session: Session) -> ResultReply:
@@ -33,13 +39,15 @@ def result(session: Session) -> ResultReply:
             [Estimate(*numbers) for numbers in findings["estimates"]],
             ["unverified", *findings["verdicts"]] if verification.verdict else (),
             [verification.cases[case] for case in findings["worst"]],
+            findings.get("quantiles", ()),
         )
-        earlier = [f"From the search, before verification: {note}" for note in notes]
-        notes = [*findings["notes"], *filter(None, [verification.scope]), *earlier]
+        notes = _verification_notes(verification, findings, notes)
     if x != found:
-        notes.append("This is not the search's own design, which is kept as verification.search_x.")
+        notes.append("This is not the search's own design.")
 
-    constraints = figures.constraints(own)
+    everything = verifications.everything(session.connection, session.key)
+    earlier = [item for item in everything if item.run != record.verification]
+    summary = summarize(runtime, verification, earlier)
     evidence = _evidence(session, verification, found) if verification else None
     verdict: Verdict = (verification and verification.verdict) or "unverified"
     return {
@@ -47,13 +55,15 @@ def result(session: Session) -> ResultReply:
         "evaluations": record.search_told,
         "x": runtime.named_x(x),
         "verdict": verdict,
-        "summary": _summary(verdict, constraints, evidence),
+        "summary": " ".join(sentence.text for sentence in summary),
+        "caveats": [sentence.text for sentence in summary if sentence.is_caveat],
         "objective": figures.objective(),
-        "constraints": constraints,
+        "constraints": figures.constraints(own),
         "groups": figures.groups(),
         "settled": own.settled if own else None,
         "units": problem.units,
         "verification": evidence,
+        "verification_cost": verifying.cost(session),
         "earlier_verdicts": [
             {
                 "x": runtime.named_x(item.x),
@@ -61,8 +71,7 @@ def result(session: Session) -> ResultReply:
                 "confidence": item.confidence,
                 "evaluations": item.told,
             }
-            for item in verifications.everything(session.connection, session.key)
-            if item.run != record.verification
+            for item in earlier
         ],
         "notes": notes + _session_notes(session),
     }
@@ -70,47 +79,44 @@ def result(session: Session) -> ResultReply:
 
 def _evidence(session: Session, verification: VerificationRecord, found: list[float]) -> VerificationResult:
     runtime, findings = session.runtime, verification.findings
+    scope = (findings and findings.get("scope")) or _NO_SCOPE
+    has_ended = verification.verdict is not None
     return {
         "evaluations": verification.told,
         "planned": verification.planned,
         "samples": verification.judged,
         "confidence": verification.confidence,
-        "cases": [runtime.named_epistemic(case) for case in verification.cases if case],
-        "failures": verification.failed,
-        "more_samples": findings["more_samples"] if findings and verification.verdict else None,
+        "cases": [runtime.named_epistemic(case) for case in sorted(verification.cases) if case],
+        "failures": scope["failed"] if has_ended and scope is not _NO_SCOPE else verification.failed,
+        "unknown": scope["unknown"],
+        "retried": scope["retried"],
+        "reissued": scope["reissued"],
+        "outage": scope["outage"],
+        "repeats": scope["repeats"],
+        "repeatable": scope["repeatable"],
+        "together": scope["together"],
+        "foreseen": [runtime.form.task.judged_risks[place].name for place in scope["foreseen"]],
+        "more_samples": findings["more_samples"] if findings and has_ended else None,
         "design": "search" if verification.x == found else "user",
         "search_x": runtime.named_x(found),
     }
 
 
-def _named(constraints: list[ConstraintResult], verdict: Verdict) -> str:
-    names = list(
-        dict.fromkeys(item["group"] or item["name"] for item in constraints if item["verdict"] == verdict)
-    )
-    others = len(names) - _NAMES_IN_A_SENTENCE
-    return ", ".join(names[:_NAMES_IN_A_SENTENCE]) + (f" and {others} more" if others > 0 else "")
-
-
-def _summary(
-    verdict: Verdict, constraints: list[ConstraintResult], evidence: VerificationResult | None
-) -> str:
-    if evidence is None:
-        return "Not verified: these are the search's own estimates. Verify the design before relying on it."
-    if verdict == "unverified":
-        return "Not verified yet: the verification has not ended, and these figures may still change."
-    basis = f"{evidence['samples']:,} fresh samples"
-    if len(evidence["cases"]) > 1:
-        basis += f" in each of {len(evidence['cases'])} epistemic cases"
-    confidence = f"{100 * evidence['confidence']:g}% confidence"
-    if not constraints:
-        return f"{verdict.capitalize()}: there are no constraints, so {basis} measured only the objective."
-    if verdict == "verified":
-        return f"Verified: every constraint holds, with {confidence}, on {basis}."
-    if verdict == "violated":
-        return f"Violated: the design fails on {_named(constraints, verdict)}, with {confidence}, on {basis}."
-    more = evidence["more_samples"]
-    advice = f" About {more:,} more would probably settle it." if more else ""
-    return f"Inconclusive: {basis} neither confirm nor refute {_named(constraints, verdict)}.{advice}"
+def _verification_notes(
+    verification: VerificationRecord, findings: Findings, searched: list[str]
+) -> list[str]:
+    notes = list(findings["notes"])
+    if verification.scope and verification.verdict in (None, "violated"):  # otherwise the summary has it
+        notes.append(verification.scope)
+    if findings.get("scope", _NO_SCOPE)["foreseen"]:
+        notes.append(
+            "A model, frozen before any sample was drawn, ranked the inputs. The whole probability of those "
+            "that it ranked worst was charged as failure, and the samples tested the rest. That is exact "
+            "even if the model is wrong."
+        )
+    # Advice to verify has been followed.
+    kept = (_ADVICE_TO_VERIFY.sub("", note) for note in searched)
+    return notes + [f"From the search, before verification: {note}" for note in kept]
 
 
 def _session_notes(session: Session) -> list[str]:
@@ -119,6 +125,10 @@ def _session_notes(session: Session) -> list[str]:
         notes.append("Every evaluation of the search failed, so it has learned nothing. Mend the simulator.")
     elif record.search_failed:
         notes.append(f"{record.search_failed:,} of the search's {record.search_told:,} evaluations failed.")
+    if record.imported:
+        notes.append(
+            f"The search was also given {record.imported:,} earlier results. None counts toward a verdict."
+        )
     if record.phase != "search" and record.search_told < record.budget:
         progress = f"{record.search_told:,} of {record.budget:,} evaluations"
         notes.append(f"The search was stopped for verification at {progress}. Resume it afterwards to go on.")

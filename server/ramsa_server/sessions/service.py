@@ -5,7 +5,7 @@ from typing import Any, Self
 
 from sqlalchemy.exc import IntegrityError
 
-from ramsa_server.errors import Deleted, Invalid
+from ramsa_server.errors import Invalid
 from ramsa_server.schema import limits, replies, requests
 from ramsa_server.schema.fields import quoted
 from ramsa_server.schema.parsing import parse
@@ -14,6 +14,7 @@ from ramsa_server.schema.rows import read_rows
 from ramsa_server.sessions import export, importing, leasing, lifecycle, overview, result, telling, tradeoff
 from ramsa_server.sessions.browsing import Browsing
 from ramsa_server.sessions.exchange import Transactions
+from ramsa_server.sessions.session import Session
 from ramsa_server.storage import history, overviews, pairs, sessions, tokens
 from ramsa_server.storage.database import Database
 from ramsa_server.storage.locations import Location
@@ -28,6 +29,11 @@ def _checked_key(key: str | None) -> str | None:
             "Idempotency-Key", f"must be at most {limits.NAME_LENGTH} printable characters. Use a UUID."
         )
     return key or None
+
+
+def _page_size(session: Session) -> int:
+    """The most evaluations in one reply."""
+    return max(1, limits.BODY_BYTES // leasing.point_bytes(session.runtime.problem))
 
 
 class Service(Browsing):
@@ -100,7 +106,7 @@ class Service(Browsing):
     def ask(self, id: str, body: object = None, key: str | None = None) -> replies.AskReply:
         ask, key = parse(requests.Ask, body), _checked_key(key)
         _, reply = self._transactions.exchange(
-            id, lambda session: None, lambda session: leasing.answer(session, ask, key), asking=True
+            id, telling.fail_lost_points, lambda session: leasing.answer(session, ask, key), asking=True
         )
         return reply
 
@@ -109,9 +115,16 @@ class Service(Browsing):
         ask = tell.ask
         if ask and tell.worker and not ask.worker:
             ask = ask.model_copy(update={"worker": tell.worker})
+
+        def take_in(session: Session) -> list[replies.Receipt]:
+            receipts = telling.record_results(session, tell, key)
+            if ask:
+                telling.fail_lost_points(session)
+            return receipts
+
         receipts, reply = self._transactions.exchange(
             id,
-            lambda session: telling.record_results(session, tell, key),
+            take_in,
             lambda session: leasing.answer(session, ask, key),
             asking=ask is not None,
         )
@@ -138,9 +151,9 @@ class Service(Browsing):
             return leasing.release(session, leases)
 
     def reclaim(self, id: str) -> None:
-        """End every lease, for a caller who knows that the session's workers are gone."""
+        """End every lease as lost, for a caller who knows that the session's workers are gone."""
         with self._transactions.writing(id) as session:
-            pairs.release_all(session.connection, session.key)
+            pairs.reclaim_all(session.connection, session.key)
             session.record.claimed_until = 0.0
 
     def result(self, id: str) -> replies.ResultReply:
@@ -167,7 +180,7 @@ class Service(Browsing):
     def evaluations(self, id: str, offset: int = 0, limit: int = 100) -> replies.EvaluationPage:
         parse(requests.Page, {"offset": offset, "limit": limit})
         with self._transactions.reading(id) as session:
-            total, end = session.record.told, offset + limit
+            total, end = session.record.told, offset + min(limit, _page_size(session))
             return {
                 "evaluations": export.page(session, offset, end),
                 "total": total,
@@ -179,10 +192,10 @@ class Service(Browsing):
         if format not in ("csv", "jsonl"):
             raise Invalid("format", f"must be 'csv' or 'jsonl', not {quoted(format)}.")
         with self._transactions.reading(id) as session:
-            total = session.record.told
+            total, size = session.record.told, min(_EXPORT_PAGE, _page_size(session))
             render = export.CsvLayout(session).lines if format == "csv" else export.json_lines
-        starts = range(0, total, _EXPORT_PAGE)
-        return render(self.evaluations(id, at, min(_EXPORT_PAGE, total - at))["evaluations"] for at in starts)
+        starts = range(0, total, size)
+        return render(self.evaluations(id, at, min(size, total - at))["evaluations"] for at in starts)
 
     def issue_token(self, id: str) -> replies.TokenReply:
         with self._transactions.writing(id) as session:
@@ -193,20 +206,20 @@ class Service(Browsing):
             tokens.revoke_all(session.connection, session.key)
 
     def session_of_token(self, token: str) -> str | None:
-        """The session that a worker token is good for, if any.
-
-        Raises:
-            Deleted: The token's session has been deleted.
-        """
+        """The session that a worker token is good for, if any."""
         id = tokens.claimed_session(token)
         if id is None:
             return None
         with self.database.reading() as connection:
-            if tokens.is_valid(connection, id, token):
-                return id
-            if tokens.outlived_its_session(connection, id, token):
-                raise Deleted(id)
-        return None
+            return id if tokens.is_valid(connection, id, token) else None
+
+    def deleted_session_of_token(self, token: str) -> str | None:
+        """The session that a worker token was good for until that was deleted, if any."""
+        id = tokens.claimed_session(token)
+        if id is None:
+            return None
+        with self.database.reading() as connection:
+            return id if tokens.outlived_its_session(connection, id, token) else None
 
     def check_ready(self) -> None:
         with self.database.reading() as connection:

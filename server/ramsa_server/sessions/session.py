@@ -2,6 +2,7 @@
 
 import re
 import secrets
+from collections.abc import Iterable
 from datetime import UTC, datetime
 from typing import Any, Self
 
@@ -12,7 +13,7 @@ from ramsa_server.schema.fields import quoted
 from ramsa_server.schema.problem import Problem
 from ramsa_server.sessions.runtime import Runtime, RuntimeCache
 from ramsa_server.storage import sessions, verifications
-from ramsa_server.storage.records import SessionRecord, VerificationRecord
+from ramsa_server.storage.records import OpenPair, SessionRecord, VerificationRecord
 
 _SESSION_ID = re.compile(r"[0-9a-f]{16}")
 _ITEM_ID = re.compile(r"([0-9a-f]{8})-(p?)(0|[1-9][0-9]{0,8})")
@@ -45,6 +46,7 @@ class Session:
         self.record = record
         self.key = record.key
         self.now = now
+        self.uptime = 0.0  # seconds for which this server has been able to renew leases
         self._cache = cache
         self._runtime: Runtime | None = None
         self._stored_record = vars(record).copy()
@@ -110,6 +112,13 @@ class Session:
         if "state_tag" in changes:
             sessions.save_state(self.connection, self.key, self.runtime.method.dump(self._state))
             self.runtime.tagged_state = self.record.state_tag, self._state
+
+    def number(self, new: Iterable[OpenPair]) -> None:
+        """Give new pairs their serials."""
+        for pair in new:
+            pair.serial = self.record.issued
+            self.record.issued += len(pair.points)
+            self.record.updated_at = self.now
 
     # Ids carry a part of the session's own, so that a result told to the wrong session is refused.
 

@@ -8,15 +8,23 @@ from ramsa_server.schema.fields import quoted
 from ramsa_server.schema.outputs import extra_outputs, named_outputs
 from ramsa_server.schema.replies import Outcome, Receipt
 from ramsa_server.schema.requests import Result, Tell
-from ramsa_server.sessions import search
+from ramsa_server.sessions import lost_leases, search
 from ramsa_server.sessions.runtime import stored_inputs
 from ramsa_server.sessions.session import Session
 from ramsa_server.storage import evaluations, pairs, sessions
-from ramsa_server.storage.records import SEARCH, EvaluationRecord, FailureRecord, IssuedPoint, OpenPair
+from ramsa_server.storage.records import (
+    ABANDONED,
+    SEARCH,
+    EvaluationRecord,
+    FailureRecord,
+    IssuedPoint,
+    OpenPair,
+)
 from ramsa_server.storage.tables import pack, unpack
 
 # A simulator that has worked gets longer, as the search may only have met a region where it fails.
 ERRORS_TO_PAUSE_AT_FIRST, ERRORS_TO_PAUSE = 16, 40
+ERRORS_TO_PAUSE_A_VERIFICATION = 32  # its design stays where it is, but may fail half of the time
 _QUOTED_ERROR_LENGTH = 2000
 
 
@@ -54,6 +62,15 @@ def record_results(session: Session, tell: Tell, request_key: str | None) -> lis
     ]
 
 
+def fail_lost_points(session: Session) -> None:
+    """Record the points that keep killing their workers as failed."""
+    if serials := lost_leases.killers(session):
+        intake = _Intake(session, set(serials), None, None)
+        for serial in serials:
+            intake.give_up(serial)
+        intake.store()
+
+
 class _Intake:
     """The effects of one tell, gathered so that each table is written once."""
 
@@ -69,10 +86,14 @@ class _Intake:
         self._told = {record.serial: record for record in found}
         self._touched: dict[int, OpenPair] = {}
         self._evaluations: list[EvaluationRecord] = []
+        self._amended: list[EvaluationRecord] = []
         self._failures: list[FailureRecord] = []
 
     def take(self, result: _Checked) -> Outcome:
         if first := self._told.get(result.serial):
+            if first.error == lost_leases.LOST and result.outputs is not None:
+                self._amend(first, result, result.outputs)
+                return "accepted"
             outputs = None if first.outputs is None else unpack(first.outputs)
             same = (outputs, first.extras, first.error) == (result.outputs, result.extras, result.error)
             return "duplicate" if same else "superseded"
@@ -83,28 +104,59 @@ class _Intake:
         self._settle(pair, point, result)
         return "accepted"
 
+    def give_up(self, serial: int) -> None:
+        pair, point = self._open[serial]
+        self._note_error(pair, serial, lost_leases.LOST, final=True)
+        self._session.record.errors_in_a_row += 1
+        self._settle(pair, point, _Checked(serial, None, None, lost_leases.LOST))
+
+    def _amend(self, lost: EvaluationRecord, result: _Checked, outputs: list[float]) -> None:
+        """The point was only slow, and its worker sent no heartbeat."""
+        session = self._session
+        session.record.errors_in_a_row = 0
+        if lost.run == SEARCH:
+            session.record.search_failed -= 1
+        else:
+            session.verification(lost.run).failed -= 1
+        found = lost._replace(outputs=pack(outputs), extras=result.extras, error=None, worker=self._worker)
+        self._told[result.serial] = found
+        self._amended.append(found)
+
     def _take_error(self, pair: OpenPair, point: IssuedPoint, result: _Checked, error: str) -> Outcome:
-        record = self._session.record
-        from_holder = pair.may_be_held_by(self._worker)
-        first = point.get("first_error")
+        from_holder, is_late = pair.may_be_held_by(self._worker), pair.expires_at == ABANDONED
+        first, streak = point.get("first_error"), self._streak(pair)
         if first is None:
             # If the pair has gone to another worker meanwhile, that is its second chance already.
             point["first_error"] = {"error": error, "request_key": self._request_key, "waiting": from_holder}
+            if streak is not None:
+                point["first_error"]["streak"] = streak
             self._touched[pair.serial] = pair
         else:
             resent = self._request_key is not None and self._request_key == first["request_key"]
             if first["waiting"] or resent or not from_holder:
                 return "duplicate" if error == first["error"] else "superseded"
-        record.errors += 1
-        record.errors_in_a_row += 1
-        final = first is not None
-        worker = self._worker or pair.worker
-        self._failures.append(
-            FailureRecord(record.errors, result.serial, error, final, worker, self._session.now)
+        # A point that failed while others worked is expected to fail again, which is no sign of an outage.
+        is_old_news = streak is not None and (
+            pair.memo.get("may_fail") or point["first_error"].get("streak") != streak
         )
+        self._session.record.errors_in_a_row += not (is_late or is_old_news)
+        final = first is not None or is_late
+        self._note_error(pair, result.serial, error, final=final)
         if final:
             self._settle(pair, point, result)
         return "accepted"
+
+    def _streak(self, pair: OpenPair) -> int | None:
+        if pair.run == SEARCH:
+            return None
+        verification = self._session.verification(pair.run)
+        return verification.told - verification.failed
+
+    def _note_error(self, pair: OpenPair, serial: int, error: str, *, final: bool) -> None:
+        session = self._session
+        session.record.errors += 1
+        worker = self._worker or pair.worker
+        self._failures.append(FailureRecord(session.record.errors, serial, error, final, worker, session.now))
 
     def _settle(self, pair: OpenPair, point: IssuedPoint, result: _Checked) -> None:
         session, record = self._session, self._session.record
@@ -114,8 +166,11 @@ class _Intake:
             record.search_told += 1
             record.search_failed += failed
         else:
-            session.verification(pair.run).told += 1
-            session.verification(pair.run).failed += failed
+            verification = session.verification(pair.run)
+            verification.told += 1
+            verification.failed += failed
+            verification.add_points(pair.expires_at == ABANDONED)
+        first = point.get("first_error") if pair.run != SEARCH else None
         point["outputs"] = result.outputs
         self._touched[pair.serial] = pair
         self._told[result.serial] = evaluation = EvaluationRecord(
@@ -131,12 +186,16 @@ class _Intake:
             worker=self._worker or pair.worker,
             told_at=session.now,
             purpose=point.get("purpose", "search" if pair.run == SEARCH else "verification"),
+            position=None if pair.run == SEARCH else pair.position_of(result.serial),
+            turn=pair.turn,
+            reissue=pair.reissue,
+            streak=first.get("streak", -result.serial) if first else None,
         )
         self._evaluations.append(evaluation)
 
     def store(self) -> None:
         session, connection = self._session, self._session.connection
-        if not self._touched:
+        if not (self._touched or self._amended):
             return
         finished, unfinished = [], []
         for pair in self._touched.values():
@@ -145,11 +204,15 @@ class _Intake:
                 finished.append(pair)
                 continue
             # The worker keeps the pair while it may still be simulating the other point.
-            if all("first_error" in point and point["first_error"]["waiting"] for point in untold):
+            is_done = all("first_error" in point and point["first_error"]["waiting"] for point in untold)
+            if pair.expires_at != ABANDONED and (is_done or lost_leases.is_suspect(pair)):
                 pair.release()
+                pair.losses = min(pair.losses, lost_leases.LOSSES_TO_SUSPECT)
             unfinished.append(pair)
         self._note_extra_outputs()
         evaluations.add(connection, session.key, self._evaluations)
+        for record in self._amended:
+            evaluations.amend(connection, session.key, record)
         evaluations.add_failures(connection, session.key, self._failures)
         pairs.save(connection, session.key, unfinished)
         pairs.remove(connection, session.key, [pair.serial for pair in finished])
@@ -159,7 +222,9 @@ class _Intake:
             self._pause_if_failing(self._failures[-1].error)
 
     def _note_extra_outputs(self) -> None:
-        names = dict.fromkeys(name for record in self._evaluations for name in record.extras or ())
+        names = dict.fromkeys(
+            name for record in self._evaluations + self._amended for name in record.extras or ()
+        )
         if not names:
             return
         connection, key = self._session.connection, self._session.key
@@ -175,8 +240,17 @@ class _Intake:
 
     def _pause_if_failing(self, last_error: str) -> None:
         record = self._session.record
-        has_worked = record.search_told > record.search_failed
-        enough = ERRORS_TO_PAUSE if has_worked else ERRORS_TO_PAUSE_AT_FIRST
+        has_worked, enough, remedy = record.search_told > record.search_failed, ERRORS_TO_PAUSE, ""
+        if record.phase == "verification":
+            verification = self._session.verification()
+            has_worked, enough = (
+                has_worked or verification.told > verification.failed,
+                ERRORS_TO_PAUSE_A_VERIFICATION,
+            )
+            remedy = (
+                " Those runs will be made again. If it is this design that makes them fail, verify another."
+            )
+        enough = enough if has_worked else ERRORS_TO_PAUSE_AT_FIRST
         if record.errors_in_a_row >= enough and record.status in ("running", "verifying"):
             if len(last_error) > _QUOTED_ERROR_LENGTH:
                 half = _QUOTED_ERROR_LENGTH // 2
@@ -184,5 +258,5 @@ class _Intake:
             record.paused_by = "failures"
             record.reason = (
                 f"The last {record.errors_in_a_row} simulations all failed. Mend the simulator, then resume "
-                f"the session. The last error was: {last_error}"
+                f"the session.{remedy} The last error was: {last_error}"
             )

@@ -1,39 +1,64 @@
-"""Verification as a phase of the session: fresh points at one design, judged in the order issued."""
+"""Verification as a phase of the session: fresh points at one design, some of which may be run again."""
 
-from dataclasses import dataclass, replace
+import logging
+from collections.abc import Sequence
 
 import numpy as np
 
 from ramsa_server.errors import Invalid
-from ramsa_server.methods.interface import SEARCH_STREAMS, Task
-from ramsa_server.methods.verification import (
-    Judgement,
-    SamplingPlan,
-    choose_cases,
-    judge,
-    least_samples,
-    next_look,
-)
+from ramsa_server.methods.interface import SEARCH_STREAMS, Array, Foreseeing, Task
+from ramsa_server.methods.verification import SamplingPlan, choose_cases, least_samples, next_look
+from ramsa_server.methods.verification.attempts import Rerun
+from ramsa_server.methods.verification.cases import crashing_case, most_cases
 from ramsa_server.schema import limits
 from ramsa_server.schema.problem import Verification
+from ramsa_server.schema.replies import VerificationCost
 from ramsa_server.schema.requests import Verify
 from ramsa_server.sessions import search
 from ramsa_server.sessions.runtime import Runtime
 from ramsa_server.sessions.session import Session
-from ramsa_server.storage import evaluations, pairs, verifications
-from ramsa_server.storage.database import Database
-from ramsa_server.storage.records import OpenPair, VerificationRecord
+from ramsa_server.storage import pairs, samples, verifications
+from ramsa_server.storage.records import IssuedPoint, OpenPair, VerificationRecord
+from ramsa_server.storage.tables import unpack
+
+logger = logging.getLogger(__name__)
+
+_CRASH_WINDOW = 2000  # of the search's latest evaluations, among which a crashing case is looked for
 
 
-def check_samples(task: Task, samples: int, confidence: float, field: str) -> None:
+def check_samples(task: Task, count: int, confidence: float, field: str) -> None:
+    """Refuse a first round that could never end in `verified`.
+
+    Raises:
+        Invalid: `count` is too few, or no count that is allowed would do.
+    """
     least = least_samples(task, confidence)
-    if samples < least:
-        wanted = f"the levels asked for at {100 * confidence:g}% confidence"
-        raise Invalid(field, f"{samples} samples could never verify {wanted}. Use at least {least}.")
+    wanted = f"the levels asked for at {100 * confidence:g}% confidence"
+    if least > limits.VERIFICATION_SAMPLES:
+        raise Invalid(
+            field,
+            f"no count will do. A verification takes at most {limits.VERIFICATION_SAMPLES:,} samples, which "
+            f"could never verify {wanted}. Lower the highest level, or do without verification and take the "
+            "search's figures as estimates.",
+        )
+    if count < least:
+        raise Invalid(field, f"{count} samples could never verify {wanted}. Use at least {least}.")
+
+
+def cost(session: Session) -> VerificationCost | None:
+    """The most that the current verification takes, or else the one that will follow the search."""
+    if session.record.verification:
+        verification = session.verification()
+        cases, count = len(verification.cases), verification.rounds[-1]
+    elif stated := session.runtime.problem.verification:
+        cases, count = most_cases(session.runtime.form.task), stated.samples
+    else:
+        return None
+    return {"cases": cases, "samples": count, "evaluations": cases * count}
 
 
 def begin(session: Session, request: Verify) -> None:
-    """Verify a design. Evidence on the same design is built upon, so asking again is no second throw."""
+    """Verify a design. Evidence on the same design is built upon, so asking again is no second attempt."""
     record, runtime = session.record, session.runtime
     report = search.report(session)
     found = search.design(runtime, report.x)
@@ -53,28 +78,62 @@ def begin(session: Session, request: Verify) -> None:
             suggested = verification.findings["more_samples"] if verification.findings else None
             _add_round(runtime, verification, request.samples or suggested or defaults.samples, request)
     else:
-        samples = request.samples or defaults.samples
-        check_samples(runtime.form.task, samples, confidence, "samples")
-        cases, scope = choose_cases(runtime.form.task, report.worst if x == found else None)
-        verification = VerificationRecord(len(earlier) + 1, x, cases.tolist(), scope, confidence, [])
-        _add_round(runtime, verification, samples, request)
+        count = request.samples or defaults.samples
+        check_samples(runtime.form.task, count, confidence, "samples")
+        cases, scope = choose_cases(
+            runtime.form.task, _suspects(session, report.worst if x == found else None)
+        )
+        # Neighbouring cases may all crash, and issued in a row they would look like an outage.
+        shuffled = np.random.default_rng(0).permutation(cases).tolist()
+        verification = VerificationRecord(len(earlier) + 1, x, shuffled, scope, confidence, [])
+        _add_round(runtime, verification, count, request)
         verifications.add(session.connection, session.key, verification)
+        _freeze_model(session, verification)
         record.verification = verification.run
     record.phase = "verification" if verification.verdict is None else "done"
 
 
-def _add_round(runtime: Runtime, verification: VerificationRecord, samples: int, request: Verify) -> None:
-    room = limits.VERIFICATION_SAMPLES - verification.judged
-    if (request.samples or 1) > room:
-        most = f"A verification takes at most {limits.VERIFICATION_SAMPLES} samples"
-        raise Invalid("samples", f"{most}, which leaves {room}. Ask for fewer, or verify a safer design.")
-    verification.rounds = [*verification.rounds, verification.judged + min(samples, room)]
-    verification.planned = verification.rounds[-1] * len(verification.cases)
-    verification.next_look = next_look(runtime.form.task, _plan(verification), verification.judged)
+def _suspects(session: Session, worst: Array | None) -> Array | None:
+    """The search's worst epistemic values, and any about which the simulator kept crashing."""
+    task = session.runtime.form.task
+    if not task.epistemic or not session.record.search_failed:
+        return worst
+    recent = search.latest(session, _CRASH_WINDOW)
+    crashing = crashing_case(task, recent.epistemic, np.isnan(recent.outputs[:, 0]))
+    rows = crashing if worst is None else np.concatenate([worst, crashing])
+    return rows if len(rows) else None
+
+
+def _freeze_model(session: Session, verification: VerificationRecord) -> None:
+    """Store the method's model before any sample is drawn, so that the samples cannot have shaped it."""
+    method, form = session.runtime.method, session.runtime.form
+    if not isinstance(method, Foreseeing) or form.task.inputs is None:
+        return
+    recent = search.latest(session, method.model_window)
+    try:
+        model = method.foresee(session.state, recent, form.to_unit(np.array(verification.x)))
+    except Exception:
+        # The plain test needs no model, and an error here would refuse the search's last results for ever.
+        logger.exception("The model could not be frozen", extra={"session": session.record.id})
+        return
+    if model is not None:
+        verifications.save_foresight(session.connection, session.key, verification.run, {"model": model})
+
+
+def _add_round(runtime: Runtime, verification: VerificationRecord, count: int, request: Verify) -> None:
+    # One that was given up in mid-round goes on with that round.
+    if not verification.rounds or verification.judged == verification.rounds[-1]:
+        room = limits.VERIFICATION_SAMPLES - verification.judged
+        if (request.samples or 1) > room:
+            most = f"A verification takes at most {limits.VERIFICATION_SAMPLES} samples"
+            raise Invalid("samples", f"{most}, which leaves {room}. Ask for fewer, or verify a safer design.")
+        verification.rounds = [*verification.rounds, verification.judged + min(count, room)]
+    verification.planned = verification.positions + verification.extra
+    verification.next_look = next_look(runtime.form.task, plan(verification), verification.judged)
     verification.verdict = None
 
 
-def _plan(verification: VerificationRecord) -> SamplingPlan:
+def plan(verification: VerificationRecord) -> SamplingPlan:
     return SamplingPlan(verification.confidence, tuple(verification.rounds))
 
 
@@ -83,65 +142,30 @@ def draw(session: Session, count: int) -> list[OpenPair]:
     verification, runtime = session.verification(), session.runtime
     x, cases = verification.x, verification.cases
     # Streams follow the session's serials, so no verification shares a seed with the search or another.
-    first_stream = SEARCH_STREAMS + session.record.issued - verification.issued
-    end = min(verification.planned, verification.issued + 2 * count)
+    first_stream = SEARCH_STREAMS + session.record.issued - verification.drawn
+    end = min(verification.positions, verification.drawn + 2 * count)
     drawn = []
-    for first in range(verification.issued, end, 2):
+    for first in range(verification.drawn, end, 2):
         pair = OpenPair(verification.run, first, [], {})
         for position in range(first, min(first + 2, end)):
-            stream, case = first_stream + position, cases[position % len(cases)]
-            pair.points.append(runtime.issue(x, case, stream))
+            pair.points.append(runtime.issue(x, cases[position % len(cases)], first_stream + position))
         drawn.append(pair)
-    verification.issued = end
+    verification.issued = end + verification.extra
     return drawn
 
 
-@dataclass
-class Look:
-    """One judgement of the evidence so far."""
-
-    key: int
-    runtime: Runtime
-    verification: VerificationRecord
-    judgement: Judgement | None = None
-
-    def run(self, database: Database) -> None:
-        verification = self.verification
-        samples, cases = verification.next_look, np.array(verification.cases)
-        with database.reading() as connection:
-            stored = evaluations.first_outputs(connection, self.key, verification.run, samples * len(cases))
-        outputs = self.runtime.losses(stored).reshape(samples, len(cases), -1)
-        task = self.runtime.form.task
-        judged = replace(task, risks=task.judged_risks, groups=())
-        self.judgement = judge(judged, _plan(verification), cases, task.with_groups(outputs))
-
-    def apply(self, session: Session) -> None:
-        verification, judgement = session.verification(self.verification.run), self.judgement
-        if judgement is None or verification.judged != self.verification.judged:
-            return
-        verification.judged = verification.next_look
-        verification.findings = {
-            "estimates": [[estimate.value, estimate.low, estimate.high] for estimate in judgement.estimates],
-            "verdicts": list(judgement.verdicts),
-            "worst": [int(case) for case in judgement.worst],
-            "more_samples": judgement.more_samples,
-            "notes": list(judgement.notes),
-        }
-        if judgement.settled or verification.judged == verification.rounds[-1]:
-            verification.verdict = judgement.verdict
-            if session.record.active_run == verification.run:
-                session.record.phase = "done"
-        else:
-            verification.next_look = next_look(
-                self.runtime.form.task, _plan(verification), verification.judged
-            )
-
-
-def due_look(session: Session) -> Look | None:
-    """Slow simulations may be the failing ones, so a look waits for every point issued before it."""
-    verification = session.verification()
-    needed = verification.next_look * len(verification.cases)
-    if verification.told < needed:
-        return None
-    gap = pairs.first_gap(session.connection, session.key, verification.run)
-    return Look(session.key, session.runtime, verification) if gap is None or gap >= needed else None
+def run_again(session: Session, verification: VerificationRecord, reruns: Sequence[Rerun]) -> None:
+    """Queue each of these samples as a point of its own, with the same inputs and seed and a new id."""
+    connection, x = session.connection, verification.x
+    told = samples.told(connection, session.key, verification.run, [item.position for item in reruns])
+    queued = []
+    for position, turn, may_fail in reruns:
+        stream, seed, inputs = told[position, 0]
+        case = verification.cases[position % len(verification.cases)]
+        point: IssuedPoint = {"x": x, "epistemic": case, "stream": stream, "seed": seed}
+        if drawn := unpack(inputs)[len(x) + len(case) :]:
+            point["drawn"] = drawn
+        queued.append(OpenPair(verification.run, position, [point], {"turn": turn, "may_fail": may_fail}))
+    verification.add_points(len(queued))
+    session.number(queued)
+    pairs.add(connection, session.key, queued)

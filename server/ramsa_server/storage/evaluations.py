@@ -1,4 +1,4 @@
-"""Queries on told points and told errors. Rows are only ever added."""
+"""Queries on told points and told errors. Rows are added, and only that of a lost point ever changes."""
 
 from collections.abc import Collection, Iterator, Sequence
 
@@ -48,10 +48,12 @@ def contents(connection: Connection, session: int) -> Iterator[tuple[bytes, byte
     return ((inputs, outputs) for inputs, outputs in connection.execute(query, {"owner": session}))
 
 
-def first_outputs(connection: Connection, session: int, run: int, count: int) -> Sequence[bytes | None]:
-    """The outputs of a run's first points, in the order issued."""
-    query = select(_columns.outputs).where(_OWNED, _columns.run == run).order_by(_columns.serial).limit(count)
-    return connection.scalars(query, {"owner": session}).all()
+def amend(connection: Connection, session: int, record: EvaluationRecord) -> None:
+    """Put a result in the place of the record that its point was lost."""
+    changed = {name: getattr(record, name) for name in ("outputs", "extras", "error", "worker")}
+    connection.execute(
+        evaluations.update().where(_OWNED, _columns.number == record.number), {"owner": session, **changed}
+    )
 
 
 def tellers(connection: Connection, session: int, after: int) -> list[tuple[str | None, int, float]]:

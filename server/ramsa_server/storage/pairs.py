@@ -8,12 +8,12 @@ from sqlalchemy import Connection, Integer, bindparam, func, select
 
 from ramsa_server.storage.database import Now
 from ramsa_server.storage.prepared import Prepared
-from ramsa_server.storage.records import WAITING, OpenPair
+from ramsa_server.storage.records import ABANDONED, RECLAIMED, WAITING, OpenPair
 from ramsa_server.storage.tables import open_pairs
 
 _columns = open_pairs.c
 _OWNED = _columns.session == bindparam("owner")
-_IN_RUN = _OWNED & (_columns.run == bindparam("of_run"))
+_IN_RUN = _OWNED & (_columns.run == bindparam("of_run")) & (_columns.expires_at > ABANDONED)
 _PAIR = select(*(_columns[field.name] for field in fields(OpenPair)))
 
 _REPEATED = _columns.request_key == bindparam("key")
@@ -22,7 +22,8 @@ _OFFERABLE = Prepared(
     .order_by(_REPEATED.is_(True).desc(), _columns.serial)
     .limit(bindparam("count", type_=Integer))
 )
-_OLDEST = Prepared(_PAIR.where(_IN_RUN).order_by(_columns.serial).limit(1))
+_BEFORE = Prepared(select(_columns.serial).where(_IN_RUN, _columns.position < bindparam("end")).limit(1))
+_OFTEN_LOST = Prepared(_PAIR.where(_IN_RUN, _columns.losses >= bindparam("least")).order_by(_columns.serial))
 _ADD = Prepared(open_pairs.insert())
 _SAVE = Prepared(open_pairs.update().where(_OWNED, _columns.serial == bindparam("of_serial")))
 
@@ -80,23 +81,26 @@ def save(connection: Connection, session: int, pairs: Sequence[OpenPair]) -> Non
             "worker": pair.worker,
             "request_key": pair.request_key,
             "points": pair.points,
+            "losses": pair.losses,
         }
         for pair in pairs
     )
     _SAVE.run(connection, *changes)
 
 
-def release_all(connection: Connection, session: int) -> None:
-    ended = {"owner": session, "expires_at": WAITING, "worker": None, "request_key": None}
-    connection.execute(open_pairs.update().where(_OWNED), ended)
+def reclaim_all(connection: Connection, session: int) -> None:
+    ended = {"owner": session, "expires_at": RECLAIMED, "worker": None, "request_key": None}
+    connection.execute(open_pairs.update().where(_OWNED, _columns.expires_at > WAITING), ended)
 
 
-def first_gap(connection: Connection, session: int, run: int) -> int | None:
-    """The position of the run's first point that is issued and not told."""
-    for row in _OLDEST.rows(connection, {"owner": session, "of_run": run}):
-        pair = OpenPair(*row)
-        return pair.position + pair.untold()[0][0] - pair.serial
-    return None
+def any_before(connection: Connection, session: int, run: int, end: int) -> bool:
+    """Whether a pair that starts before this position of the run is still awaited."""
+    return bool(_BEFORE.rows(connection, {"owner": session, "of_run": run, "end": end}))
+
+
+def often_lost(connection: Connection, session: int, run: int, least: int) -> list[OpenPair]:
+    values = {"owner": session, "of_run": run, "least": least}
+    return [OpenPair(*row) for row in _OFTEN_LOST.rows(connection, values)]
 
 
 def holders(connection: Connection, session: int, run: int) -> list[tuple[str | None, bool, int, float]]:

@@ -12,6 +12,10 @@ from ramsa_server.schema.replies import PausedBy, Status, Verdict
 SEARCH = 0
 WAITING = 0.0
 """The expiry of a pair that no worker holds."""
+RECLAIMED = 0.5
+"""That of a pair whose worker is known to be gone."""
+ABANDONED = -1.0
+"""That of a verification's pair whose points were reissued under new ids. It stays open for a late result."""
 
 Purpose = Literal["search", "far", "verification", "imported"]
 """What an evaluation is for. A far point is one that a search sends well away from its design."""
@@ -41,6 +45,7 @@ class SessionRecord:
     state_tag: int = 0  # drawn anew with each state, so a cached state is never mistaken for another
     history_at: int = 0
     claimed_until: float = 0.0  # while a server does the session's slow work
+    lost_leases: int = 0
     imported: int = 0  # earlier results, which count in `told` and in no other
     command: str | None = None
 
@@ -63,6 +68,7 @@ class FirstError(TypedDict):
     error: str
     request_key: str | None
     waiting: bool
+    streak: NotRequired[int]  # in a verification: how many successes had been told
 
 
 class IssuedPoint(TypedDict):
@@ -83,11 +89,23 @@ class OpenPair:
     run: int
     position: int  # of its first point, within the run
     points: list[IssuedPoint]
-    memo: dict[str, Any]
+    memo: dict[str, Any]  # the method's; in a verification, the turn and reissue, if not 0
     serial: int = 0
     expires_at: float = WAITING
     worker: str | None = None
     request_key: str | None = None
+    losses: int = 0  # of leases, with no word from the worker
+
+    @property
+    def turn(self) -> int:
+        return 0 if self.run == SEARCH else int(self.memo.get("turn", 0))
+
+    @property
+    def reissue(self) -> int:
+        return 0 if self.run == SEARCH else int(self.memo.get("reissue", 0))
+
+    def position_of(self, serial: int) -> int:
+        return self.position + serial - self.serial
 
     def release(self) -> None:
         self.expires_at, self.worker, self.request_key = WAITING, None, None
@@ -115,6 +133,11 @@ class EvaluationRecord(NamedTuple):
     worker: str | None
     told_at: float
     purpose: Purpose
+    # Of a verification's evaluations only; `methods.verification.attempts.Attempt` explains them.
+    position: int | None = None
+    turn: int = 0
+    reissue: int = 0
+    streak: int | None = None
 
 
 class FailureRecord(NamedTuple):
@@ -126,6 +149,30 @@ class FailureRecord(NamedTuple):
     told_at: float
 
 
+class Scope(TypedDict):
+    """What qualifies a judgement. Lists hold places among the judged risks, and counts are of samples."""
+
+    together: float | None
+    never_varied: list[int]
+    heavy_tailed: list[int]
+    foreseen: list[int]
+    codes: list[tuple[float, int | None, bool, int]]  # each possible failure code, and then its count
+    repeatable: bool | None
+    failed: int
+    unknown: int
+    retried: int
+    reissued: int
+    outage: int
+    repeats: int
+
+
+class Foresight(TypedDict):
+    """A method's frozen model, and the rankings that the first look makes from it."""
+
+    model: dict[str, Any]
+    rankings: NotRequired[list[dict[str, Any]]]
+
+
 class Findings(TypedDict):
     """A verification's latest judgement, in standard form."""
 
@@ -134,6 +181,9 @@ class Findings(TypedDict):
     worst: list[int]
     more_samples: int | None
     notes: list[str]
+    # Release 0.1.0 kept neither of these.
+    scope: NotRequired[Scope]
+    quantiles: NotRequired[list[tuple[int, float | None]]]  # by place, once the verification has ended
 
 
 @dataclass
@@ -154,3 +204,26 @@ class VerificationRecord:
     next_look: int = 0
     verdict: Verdict | None = None  # None until it has ended
     findings: Findings | None = None
+    extra: int = 0  # of `planned` and `issued`: the points beyond one for each sample
+    horizon: int = 0  # a look that ended in errors waits for the samples before this position
+    looks: int = 0
+
+    @property
+    def positions(self) -> int:
+        """The samples that have been asked for, over all cases."""
+        return self.rounds[-1] * len(self.cases)
+
+    @property
+    def drawn(self) -> int:
+        return self.issued - self.extra
+
+    @property
+    def awaited(self) -> int:
+        """The next look needs the samples before this position."""
+        return max(self.next_look * len(self.cases), self.horizon)
+
+    def add_points(self, count: int) -> None:
+        """Count points that stand for samples which are drawn already."""
+        self.extra += count
+        self.issued += count
+        self.planned += count

@@ -16,6 +16,7 @@ from sqlalchemy import (
     Dialect,
     Double,
     ForeignKey,
+    Index,
     Integer,
     LargeBinary,
     MetaData,
@@ -69,6 +70,10 @@ def _required(name: str, kind: Any) -> Column[Any]:
     return Column(name, kind, nullable=False)
 
 
+def _count(name: str) -> Column[Any]:
+    return Column(name, Integer, nullable=False, server_default="0")
+
+
 def _owned(name: str, *columns: Column[Any] | UniqueConstraint) -> Table:
     """A table whose rows belong to one session, and go with it."""
     owner: Column[int] = Column(
@@ -103,6 +108,7 @@ sessions = Table(
     _required("state_tag", BigInteger),
     _required("history_at", Integer),
     _required("claimed_until", Double),
+    _count("lost_leases"),
     Column("imported", Integer, nullable=False, server_default="0"),
     Column("command", Text),
 )
@@ -121,6 +127,7 @@ open_pairs = _owned(
     Column("request_key", Text),
     _required("points", Json),
     _required("memo", Json),
+    _count("losses"),
 )
 
 evaluations = _owned(
@@ -137,7 +144,18 @@ evaluations = _owned(
     Column("worker", Text),
     _required("told_at", Double),
     Column("purpose", Text, nullable=False, server_default="search"),
+    Column("position", Integer),
+    _count("turn"),
+    _count("reissue"),
+    Column("streak", Integer),
     UniqueConstraint("session", "serial"),
+)
+_PLACED = evaluations.c.position.is_not(None)  # so that a search's evaluations cost no entry
+Index(
+    "ramsa_evaluations_position_ix",
+    *evaluations.c["session", "run", "position"],
+    sqlite_where=_PLACED,
+    postgresql_where=_PLACED,
 )
 
 failures = _owned(
@@ -168,6 +186,10 @@ verifications = _owned(
     _required("next_look", Integer),
     Column("verdict", Text),
     Column("findings", Json),
+    _count("extra"),
+    _count("horizon"),
+    _count("looks"),
+    Column("foresight", Json),
 )
 
 tokens = _owned("ramsa_tokens", Column("digest", Text, primary_key=True))

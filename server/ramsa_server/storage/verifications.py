@@ -5,7 +5,7 @@ from dataclasses import fields
 from sqlalchemy import Connection, bindparam, select
 
 from ramsa_server.storage.prepared import Prepared
-from ramsa_server.storage.records import VerificationRecord
+from ramsa_server.storage.records import Foresight, VerificationRecord
 from ramsa_server.storage.tables import verifications
 
 _OWNED = verifications.c.session == bindparam("owner")
@@ -26,6 +26,17 @@ def everything(connection: Connection, session: int) -> list[VerificationRecord]
 
 def add(connection: Connection, session: int, record: VerificationRecord) -> None:
     connection.execute(verifications.insert(), {"session": session, **vars(record)})
+
+
+def foresight(connection: Connection, session: int, run: int) -> Foresight | None:
+    """It may be large, so it is no part of the record that every request loads."""
+    query = select(verifications.c.foresight).where(_ONE)
+    document: Foresight | None = connection.scalar(query, {"owner": session, "of_run": run})
+    return document
+
+
+def save_foresight(connection: Connection, session: int, run: int, document: Foresight) -> None:
+    save(connection, session, run, {"foresight": document})
 
 
 def save(connection: Connection, session: int, run: int, changes: dict[str, object]) -> None:

@@ -1,10 +1,13 @@
-"""Judges a fixed design on fresh samples, at error rates that survive stopping early and going on."""
+"""Judges a fixed design on fresh samples, at error rates that survive stopping early and going on.
 
-from ramsa_server.methods.verification.boundaries import allowed_violations
+docs/verdicts.md gives the equations.
+"""
+
 from ramsa_server.methods.verification.cases import choose_cases
-from ramsa_server.methods.verification.foresight import aimed_failure_rate
 from ramsa_server.methods.verification.judgement import Judgement, judge, least_samples
 from ramsa_server.methods.verification.plan import SamplingPlan, next_look
+from ramsa_server.methods.verification.set_aside import aimed_failure_rate
+from ramsa_server.methods.verification.spending import allowed_violations
 
 __all__ = [
     "Judgement",

@@ -1,129 +1,164 @@
-"""The test that counts only failures that a model did not foresee: equations 3 and 4 of docs/verdicts.md.
+"""A frozen model's ranking of the inputs, and the count of the failures that it did not foresee."""
 
-The inputs that a frozen model ranks worst are set aside, and their whole probability is charged as failure.
-That is an upper bound whatever the model is worth, so the model decides only the test's power.
-"""
-
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import lru_cache
+from collections.abc import Callable, Iterator
+from dataclasses import asdict, dataclass
+from typing import Self
 
 import numpy as np
-from scipy.special import bdtr, betaincinv, ndtr
+from scipy.stats import rankdata
 
-from ramsa_server.methods.verification.boundaries import FIRST_ROUND_SHARE, allowed_violations
+from ramsa_server.methods.interface import Array, Document, Task
+from ramsa_server.methods.verification.plan import SamplingPlan, tested_risks
+from ramsa_server.methods.verification.set_aside import SetAside, choose_set_aside, model_draws
 
-# The set-aside probability is then known to about 3%, for a second or so of a model's time.
-_DRAWS_PER_SAMPLE, _LEAST_DRAWS, MOST_DRAWS = 200, 50_000, 400_000
-_BOUND_SHARE = 0.01  # of the error, for the upper bound on that probability that a continuation uses
-_LATER_ROUND = 3  # a continuation's error is spent mostly at this multiple of the first round
-_UNLUCKY_VERIFICATION = 0.12  # of a design at the plain test's aim; a search's own margin lowers it further
-_SPARE_SURPRISES = 1 / 8  # of the plain test's allowance, so that a long test survives a few misranked inputs
-_MODEL_ERROR = 0.1  # assumed, in the logarithm of the model's failure rate, when choosing what to set aside
-_MISRANKED = 0.02  # assumed share of failures that even a good model ranks too low
-_PLAIN_IS_ENOUGH = 0.95  # the power past which the plain test is kept, as it needs no model and stops early
-_CANDIDATES = 12  # counts of surprises that are compared
+Model = Callable[[int, Array], Array]
+"""The (count, risks) losses that a frozen model foresees in a case, for rows of standard normals."""
 
-# Upper edges of slices of a distribution, finer towards its top. What lies past the last counts as an error.
-_EDGES = ndtr(np.linspace(-4.0, 6.5, 400))
+_CHUNK = 10_000  # draws at a time, which bounds a model's memory
+_SCREENING_DRAWS = 2000
+_SCREENING_QUANTILE = 0.99  # the highest that so few draws can place
+_NEAR_LIMIT = -1.5  # standard deviations; a quantile further inside than this passes the plain test
+_MOST_CASES, _MOST_RANKINGS = 32, 128  # which bound the time and the memory; the rest get the plain test
+_PILOT_SHARE = 4  # a quarter as many draws estimate the failure rate, which only chooses the test
+_CHECKED_SAMPLES, _FEWEST_CHECKED = 100, 10  # a rank correlation near 0.9 is known to 0.02 from 100
+_LEAST_CORRELATION = 0.9  # with less, over half of the worst 1% of runs lie outside the model's worst 1%
+_LEAST_LEVEL = 0.5  # below it, too few samples pass for the model to be checked on them
 
 
 @dataclass(frozen=True)
-class SetAside:
-    """The inputs whose foreseen loss is above the `rank`-th greatest of `draws` independent ones.
+class Ranking:
+    """For one risk in one case, the inputs whose foreseen score is above `cutoff` are set aside."""
 
-    Their probability has the distribution Beta(rank, draws - rank + 1), or is less if there are ties.
-    """
+    case: int
+    place: int  # among the task's `judged_risks`
+    columns: list[int]
+    scales: list[float]  # so that the limits of a group share what is set aside, whatever their units
+    cutoff: float
+    set_aside: SetAside
 
-    rank: int
-    draws: int
-    surprises: int  # the most unforeseen failures that verify at the end of the first round
+    def scores(self, losses: Array) -> Array:
+        return _scores(losses, self.columns, self.scales)
 
-    @property
-    def probability(self) -> float:
-        return self.rank / (self.draws + 1)
+    def dump(self) -> Document:
+        return asdict(self)
 
-    def quantile(self, share: float) -> float:
-        return float(betaincinv(self.rank, self.draws - self.rank + 1, share))
-
-    def first_round_error(self, level: float, samples: int) -> float:
-        """An upper bound on the chance that an unsafe design shows no more than the surprises allowed."""
-        outside = np.maximum(1 - level - betaincinv(self.rank, self.draws - self.rank + 1, _EDGES), 0.0)
-        return float(np.diff(_EDGES, prepend=0.0) @ bdtr(self.surprises, samples, outside) + 1 - _EDGES[-1])
-
-    def later_test(self, level: float, error: float, first: int) -> tuple[float, float, int]:
-        """The level, error and first round of the plain test on surprises that a continuation gets."""
-        raised = min(level + self.quantile(1 - _BOUND_SHARE * error), 1.0)
-        return raised, (1 - FIRST_ROUND_SHARE - _BOUND_SHARE) * error, _LATER_ROUND * first
-
-    def allowed(self, level: float, error: float, first: int, samples: int) -> int:
-        """The most unforeseen failures in `samples` that verify the level, or -1."""
-        if samples <= first:
-            return self.surprises if samples == first else -1
-        return allowed_violations(*self.later_test(level, error, first), samples)
+    @classmethod
+    def load(cls, document: Document) -> Self:
+        return cls(**{**document, "set_aside": SetAside(**document["set_aside"])})
 
 
-def model_draws(samples: int) -> int:
-    """How many draws on the model fix what is set aside, for a first round of this size."""
-    return min(max(_DRAWS_PER_SAMPLE * samples, _LEAST_DRAWS), MOST_DRAWS)
+def _scores(losses: Array, columns: list[int], scales: list[float]) -> Array:
+    scores: Array = np.nan_to_num((losses[:, columns] / scales).max(axis=1))
+    return scores
 
 
-def _largest(is_allowed: Callable[[int], bool], most: int) -> int:
-    """The last of 1 to `most` that is allowed, or 0. All before it are allowed too."""
-    least = 0
-    while least < most:
-        middle = (least + most + 1) // 2
-        least, most = (middle, most) if is_allowed(middle) else (least, middle - 1)
-    return least
+def foreseen_losses(model: Model, case: int, normals: Array) -> Iterator[Array]:
+    """The model's losses for these rows, a chunk at a time."""
+    return (model(case, normals[start : start + _CHUNK]) for start in range(0, len(normals), _CHUNK))
 
 
-@lru_cache(maxsize=1024)
-def widest_set_aside(level: float, error: float, samples: int, surprises: int) -> SetAside | None:
-    """The most that may be set aside if this many surprises are to verify; None if nothing may be."""
-    draws = model_draws(samples)
+def rank_inputs(
+    task: Task, plan: SamplingPlan, cases: int, model: Model, rng: np.random.Generator
+) -> list[Ranking]:
+    """The rankings that promise more power than the plain test. `rng` must be independent of the samples."""
+    samples, error, draws = plan.rounds[0], 1 - plan.confidence, model_draws(plan.rounds[0])
+    if task.inputs is None or _checked_samples(samples) < _FEWEST_CHECKED:
+        return []
+    dimension = task.inputs.dimension
 
-    def is_sound(rank: int) -> bool:
-        return SetAside(rank, draws, surprises).first_round_error(level, samples) <= FIRST_ROUND_SHARE * error
+    def drawn(case: int, count: int) -> Iterator[Array]:
+        for start in range(0, count, _CHUNK):
+            yield model(case, rng.standard_normal((min(_CHUNK, count - start), dimension)))
 
-    rank = _largest(is_sound, int(draws * (1 - level)))
-    return SetAside(rank, draws, surprises) if rank else None
+    def scored(case: int, count: int, members: dict[int, list[int]], spread: Array) -> Array:
+        """(members, count)"""
+        chunks = (
+            [_scores(losses, columns, spread[columns].tolist()) for columns in members.values()]
+            for losses in drawn(case, count)
+        )
+        return np.concatenate([np.array(chunk) for chunk in chunks], axis=1)
+
+    levels = {place: risk.level for place, risk in enumerate(task.judged_risks) if risk.kind == "probability"}
+    tested = {at: columns for at, columns in tested_risks(task).items() if levels.get(at, 0) >= _LEAST_LEVEL}
+    screened = []
+    for case in range(cases if tested else 0):
+        losses = np.nan_to_num(next(drawn(case, _SCREENING_DRAWS)))
+        spread = losses.std(axis=0)
+        spread[~(spread > 0)] = 1.0
+        quantiles = {
+            place: np.quantile(
+                _scores(losses, columns, spread[columns].tolist()), min(levels[place], _SCREENING_QUANTILE)
+            )
+            for place, columns in tested.items()
+        }
+        if near := {
+            place: tested[place]
+            for place, value in quantiles.items()
+            if value > _NEAR_LIMIT - _beyond(levels[place])
+        }:
+            screened.append((-max(quantiles.values()), case, near, spread))
+
+    rankings: list[Ranking] = []
+    for _, case, near, spread in sorted(screened, key=lambda item: item[:2])[:_MOST_CASES]:
+        near = dict(list(near.items())[: _MOST_RANKINGS - len(rankings)])
+        rates = (scored(case, draws // _PILOT_SHARE, near, spread) > 0).mean(axis=1) if near else []
+        options = (
+            choose_set_aside(levels[at], error, samples, rate) for at, rate in zip(near, rates, strict=True)
+        )
+        chosen = {place: option for place, option in zip(near, options, strict=True) if option}
+        if chosen:
+            members = {place: near[place] for place in chosen}
+            for (place, columns), scores in zip(
+                members.items(), scored(case, draws, members, spread), strict=True
+            ):
+                cutoff = float(np.partition(scores, -chosen[place].rank)[-chosen[place].rank])
+                rankings.append(
+                    Ranking(case, place, columns, spread[columns].tolist(), cutoff, chosen[place])
+                )
+    return rankings
 
 
-def _unforeseen_rate(failure_rate: float, set_aside: float) -> float:
-    """The mean excess of a lognormal failure rate over what is set aside, and the misranked failures."""
-    score = np.log(failure_rate / set_aside) / _MODEL_ERROR
-    excess = failure_rate * np.exp(_MODEL_ERROR**2 / 2) * ndtr(score + _MODEL_ERROR) - set_aside * ndtr(score)
-    return float(min(excess + _MISRANKED * failure_rate, 1.0))
+def _beyond(level: float) -> float:
+    """How far an exponential tail's quantile at this level lies past the one that screening sees."""
+    return max(float(np.log((1 - _SCREENING_QUANTILE) / (1 - level))), 0.0)
 
 
-def choose_set_aside(level: float, error: float, samples: int, failure_rate: float) -> SetAside | None:
-    """The most powerful test if the model's `failure_rate` is about right; None for the plain test."""
-    plain = allowed_violations(level, error, samples, samples)
-    if plain < 0 or (best_power := bdtr(plain, samples, failure_rate)) >= _PLAIN_IS_ENOUGH:
-        return None
-    best = None
-    for surprises in np.unique(np.geomspace(1, plain + 1, _CANDIDATES).round().astype(int) - 1).tolist():
-        if option := widest_set_aside(level, error, samples, surprises):
-            power = bdtr(surprises, samples, _unforeseen_rate(failure_rate, option.probability))
-            if power > best_power:
-                best, best_power = option, power
-    return best
+def _checked_samples(first: int) -> int:
+    return min(_CHECKED_SAMPLES, first // 4)
 
 
-@lru_cache(maxsize=256)
-def aimed_failure_rate(level: float, samples: int, confidence: float, *, foreseen: bool = True) -> float:
-    """The failure rate that a search should stay under, for `samples` to verify `level` about 9 times in 10.
+class Surprises:
+    """Counts one ranking's failures as the samples are read, and checks the model on some that passed."""
 
-    Args:
-        level: The probability with which a limit or a group must hold.
-        samples: The size of the verification's first round, for each case.
-        confidence: That of the verification.
-        foreseen: Whether the method has a good model to rank the inputs by. If not, the plain test applies.
-    """
-    allowed = max(allowed_violations(level, 1 - confidence, samples, samples), 0)
-    rate = float(betaincinv(allowed + 1, samples - allowed, _UNLUCKY_VERIFICATION))
-    if foreseen and (
-        aside := widest_set_aside(level, 1 - confidence, samples, int(allowed * _SPARE_SURPRISES))
-    ):
-        rate = max(rate, aside.quantile(float(ndtr(-1.0))))  # a standard error inside, as the set is drawn
-    return min(rate, 1 - level)
+    def __init__(self, ranking: Ranking, scores: Array, first: int) -> None:
+        self.ranking = ranking
+        self._scores, self._checked = scores, _checked_samples(first)
+        self._compared = np.empty((2, 0))
+        self.inside = self.foreseen = self.unforeseen = 0
+
+    def add(self, start: int, losses: Array) -> None:
+        """Take the (samples, judged risks) losses of the ranking's case, from sample `start` on."""
+        scores = self._scores[start : start + len(losses)]
+        inside, passing = scores > self.ranking.cutoff, losses[:, self.ranking.place] <= 0
+        self.inside += int(inside.sum())
+        self.foreseen += int((inside & ~passing).sum())
+        self.unforeseen += int((~inside & ~passing).sum())
+        rows = np.flatnonzero(~inside & passing)[: self._checked - self._compared.shape[1]]
+        self._compared = np.hstack([self._compared, [scores[rows], self.ranking.scores(losses[rows])]])
+
+    def is_model_good(self) -> bool | None:
+        """Which test applies, or None until that is known.
+
+        Only the values of a fixed number of passing samples outside the set decide. They are independent of
+        which samples fail or are set aside, so whichever test is chosen may spend the whole error.
+        """
+        if self._compared.shape[1] < self._checked:
+            return None
+        ranks = rankdata(self._compared, axis=1)
+        return bool(ranks.std(axis=1).all() and np.min(np.corrcoef(ranks)) >= _LEAST_CORRELATION)
+
+    def failure_rate(self, samples: int) -> float:
+        """An estimate from the two strata, which has less variance than the plain share."""
+        aside = self.ranking.set_aside.probability
+        within = self.foreseen / self.inside if self.inside else 0.0
+        return aside * within + (1 - aside) * self.unforeseen / max(samples - self.inside, 1)

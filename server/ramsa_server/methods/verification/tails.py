@@ -41,7 +41,7 @@ def _margin(shape: float, count: int) -> float:
 
 
 def _excesses(ordered: Array, count: int) -> Array:
-    excesses = ordered[-count:] - ordered[-count - 1]
+    excesses: Array = ordered[-count:] - ordered[-count - 1]
     return excesses[excesses > 0]
 
 

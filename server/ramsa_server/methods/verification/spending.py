@@ -1,4 +1,4 @@
-"""How the permitted error is spent over all the looks that a verification might ever take.
+"""Alpha spending over all the looks that a verification might take: equations 1 and 2 of docs/verdicts.md.
 
 Most goes to the end of the first round, since the search pays in objective for any power lost there.
 """
@@ -16,7 +16,12 @@ from ramsa_server.methods.verification.plan import ladder
 
 _EARLY_SHARE = 0.08  # of the error, for all looks before the first round's end
 FIRST_ROUND_SHARE = 0.9  # for the whole first round
-_NEGLIGIBLE = 1e-30
+# A mean's bounds are approximate, and its looks are not tracked path by path. With these shares of the error
+# for the first round's end and for any other look, a normal mean stays within it, as a test confirms.
+_MEAN_FIRST_SHARE, _MEAN_OTHER_SHARE = 0.8, 0.02
+_NEGLIGIBLE = 1e-30  # a path's chance, far below any error that may be asked for
+_REACH, _LEAST_REACH = 12, 30  # standard deviations, and counts, past which a binomial's chances are as small
+_NEAREST_RATE = 1e-15  # to 0 or 1, so that logarithms stay finite
 
 
 def clean_run(rate: float, error: float) -> int:
@@ -26,7 +31,7 @@ def clean_run(rate: float, error: float) -> int:
 
 def _binomial(trials: int, rate: float) -> tuple[int, Array]:
     """The least count that is not negligible, and the chances of it and of those after it."""
-    reach = 12 * math.sqrt(trials * rate * (1 - rate)) + 30
+    reach = _REACH * math.sqrt(trials * rate * (1 - rate)) + _LEAST_REACH
     least, most = max(0, int(trials * rate - reach)), min(trials, int(trials * rate + reach))
     counts = np.arange(least, most + 1)
     ways = gammaln(trials + 1) - gammaln(counts + 1) - gammaln(trials - counts + 1)
@@ -48,7 +53,7 @@ def thresholds(rate: float, error: float, first: int) -> Iterator[tuple[int, int
 
 @lru_cache(maxsize=2048)
 def _table(rate: float, error: float, first: int, last: int) -> tuple[tuple[int, int], ...]:
-    rate = min(max(rate, 1e-15), 1 - 1e-15)
+    rate = min(max(rate, _NEAREST_RATE), 1 - _NEAREST_RATE)
     least, paths = 0, np.ones(1)  # paths[i]: the chance of `least + i` events, and no threshold met so far
     previous, spent, reserve = 0, 0.0, 0.0
     table = []
@@ -75,8 +80,13 @@ def _table(rate: float, error: float, first: int, last: int) -> tuple[tuple[int,
 
 def allowed_violations(level: float, error: float, first: int, samples: int) -> int:
     """The most violations in `samples` that verify a level, or -1. `error` is 1 less the confidence."""
+    return allowed_events(1 - level, error, first, samples)
+
+
+def allowed_events(rate: float, error: float, first: int, samples: int) -> int:
+    """The most events in `samples` that show their chance to be below `rate`, or -1."""
     allowed = -1
-    for count, events in thresholds(1 - level, error, first):
+    for count, events in thresholds(rate, error, first):
         if count <= samples:
             allowed = events
         if count >= samples:
@@ -92,5 +102,5 @@ def refuting_violations(level: float, error: float, first: int, samples: int) ->
 def nominal_error(error: float, first: int, samples: int) -> float:
     """The error of one look at a mean or CVaR, such that all looks at a normal mean stay within `error`."""
     if samples == first:
-        return 0.8 * error
-    return 0.02 * error * math.sqrt(min(samples / first, first / samples))
+        return _MEAN_FIRST_SHARE * error
+    return _MEAN_OTHER_SHARE * error * math.sqrt(min(samples / first, first / samples))

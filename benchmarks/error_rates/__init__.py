@@ -1,0 +1,1 @@
+"""How often verification is wrong, measured on simulators whose truth is known."""

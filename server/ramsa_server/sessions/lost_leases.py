@@ -1,0 +1,105 @@
+"""What becomes of a pair whose worker fell silent.
+
+Its points are offered again. But a point may be what kills its workers, so after a few losses the points are
+offered one at a time, and one that goes on being lost fails.
+"""
+
+from dataclasses import replace
+
+from ramsa_server.sessions.session import Session
+from ramsa_server.storage import pairs, samples
+from ramsa_server.storage.records import ABANDONED, RECLAIMED, SEARCH, WAITING, IssuedPoint, OpenPair
+
+LOSSES_TO_SUSPECT = 3
+LOSSES_TO_FAIL = 5  # the last two alone, so that a point is not blamed for a neighbour
+LOST = f"The worker was lost {LOSSES_TO_FAIL} times while it held this point, so the point probably kills it."
+
+_LONGEST_GRACE = 60.0  # seconds for live workers to renew their leases once the server is back
+
+
+def is_suspect(pair: OpenPair) -> bool:
+    return pair.losses >= LOSSES_TO_SUSPECT
+
+
+def offered_points(pair: OpenPair) -> list[tuple[int, IssuedPoint]]:
+    return pair.untold()[:1] if is_suspect(pair) else pair.untold()
+
+
+def latest_expiry(session: Session) -> float:
+    """Leases that end by this time are over.
+
+    A reissue may cost a verification evidence, so after its own absence the server lets workers renew first.
+    """
+    grace = min(session.runtime.problem.lease_seconds, _LONGEST_GRACE)
+    return RECLAIMED if session.record.phase == "verification" and session.uptime < grace else session.now
+
+
+def _is_a_try(session: Session, pair: OpenPair) -> bool:
+    """Whether the pair's worker was lost. It could not have renewed a lease while the server was away."""
+    renewed_at = pair.expires_at - session.runtime.problem.lease_seconds
+    return (
+        pair.expires_at == RECLAIMED
+        or session.now - session.uptime <= renewed_at <= pair.expires_at <= session.now
+    )
+
+
+def _suspects(session: Session) -> list[OpenPair]:
+    record = session.record
+    if record.lost_leases < LOSSES_TO_SUSPECT or record.active_run is None:
+        return []
+    return pairs.often_lost(session.connection, session.key, record.active_run, LOSSES_TO_SUSPECT)
+
+
+def is_next_suspect(session: Session, pair: OpenPair) -> bool:
+    """Whether a pair that is about to be offered again must be offered alone."""
+    return pair.losses + _is_a_try(session, pair) >= LOSSES_TO_SUSPECT
+
+
+def holds_suspect(session: Session, worker: str | None) -> bool:
+    """Such a worker gets nothing else meanwhile, so that its death can be laid to one point."""
+    return worker is not None and any(
+        pair.worker == worker and pair.expires_at > session.now for pair in _suspects(session)
+    )
+
+
+def killers(session: Session) -> list[int]:
+    """The serials of the points that have just been lost for the last time."""
+    last = (
+        pair for pair in _suspects(session) if pair.losses + 1 >= LOSSES_TO_FAIL and _is_a_try(session, pair)
+    )
+    return [pair.untold()[0][0] for pair in last]
+
+
+def take_back(session: Session, lapsed: list[OpenPair]) -> tuple[list[OpenPair], list[OpenPair]]:
+    """Make pairs whose leases have ended fit to be offered. Gives those that are kept, and new ones.
+
+    In a verification the points come back under new ids, and the old ids stay open for a late result. That
+    result is the true sample, so it must be told from the other.
+    """
+    kept: list[OpenPair] = []
+    silent: list[OpenPair] = []
+    for pair in lapsed:
+        if _is_a_try(session, pair):
+            pair.losses += 1
+            session.record.lost_leases += 1
+        (kept if pair.expires_at == WAITING or pair.run == SEARCH else silent).append(pair)
+    return kept, _reissue(session, silent) if silent else []
+
+
+def _reissue(session: Session, silent: list[OpenPair]) -> list[OpenPair]:
+    connection, verification = session.connection, session.verification()
+    positions = [pair.position_of(serial) for pair in silent for serial, _ in pair.untold()]
+    told = samples.told(connection, session.key, verification.run, positions)
+    copies = []
+    for pair in silent:
+        untold = {pair.position_of(serial): point.copy() for serial, point in pair.untold()}
+        # A late result for an earlier issue may have come meanwhile.
+        wanted = {at: point for at, point in untold.items() if (at, pair.turn) not in told}
+        verification.add_points(len(wanted) - len(untold))
+        if wanted:
+            memo = {**pair.memo, "reissue": pair.reissue + 1}
+            copies.append(replace(pair, position=min(wanted), points=list(wanted.values()), memo=memo))
+        pair.expires_at, pair.request_key = ABANDONED, None
+    pairs.save(connection, session.key, silent)
+    session.number(copies)
+    return copies

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from ramsa_server.methods.interface import Array
+from ramsa_server.methods.space import DesignSpace
 from ramsa_server.methods.surrogate.assessment import Assessor
 from ramsa_server.methods.surrogate.emulator import Emulator
 from ramsa_server.methods.surrogate.planning import Plan
@@ -14,7 +15,7 @@ from ramsa_server.methods.surrogate.stand_in import StandIn
 
 _MOST_TARGETS = 8  # risks of each plan whose errors count
 _OBJECTIVE_STAKE = 0.5  # an error in the objective misleads only as far as it differs between designs
-_CHECK_EVERY = 4  # points
+_CHECK_EVERY = 4  # points; twice as often once the search has settled
 _CHECK_CANDIDATES = 64
 _CHECK_DISTANCE = 0.05  # of their designs from the answer, so that the models also learn the slopes there
 _NEGLIGIBLE = 1e-5  # of the objective's change over a step
@@ -75,8 +76,10 @@ class _Posterior:
         self._covariance -= np.outer(links, links / (max(links[row], 0.0) + self._noises[row]))
 
 
-def choose(assessor: Assessor, plans: Sequence[Plan], count: int, rng: np.random.Generator) -> Choices:
-    """The first plan is the answer's, and gets at least every other point."""
+def choose(
+    assessor: Assessor, plans: Sequence[Plan], count: int, settled: bool, rng: np.random.Generator
+) -> Choices:
+    """The first plan is the answer's. Every other point serves it alone, or checks the models around it."""
     targets = [target for number, plan in enumerate(plans) for target in _targets(assessor, number, plan)]
     parts = [_candidates(plans[target.plan].x, target.stand_in) for target in targets]
     candidates = _joined(parts)
@@ -94,7 +97,8 @@ def choose(assessor: Assessor, plans: Sequence[Plan], count: int, rng: np.random
     crash = len(assessor.task.risks)
     yields = _chances_of_running(assessor, points)
 
-    checks, chosen = _checks(assessor, plans[0], count, rng), []
+    checks, chosen = _checks(assessor, plans[0], count, settled, rng), []
+    period = _CHECK_EVERY // 2 if settled else _CHECK_EVERY
     for turn in range(count):
         weights = stakes if turn % 2 == 0 else stakes * for_answer
         gains = sum(
@@ -102,7 +106,7 @@ def choose(assessor: Assessor, plans: Sequence[Plan], count: int, rng: np.random
             for column, posterior in posteriors.items()
         )
         best = int(np.argmax(gains))
-        if turn % _CHECK_EVERY == _CHECK_EVERY - 1 or np.max(gains) < _NEGLIGIBLE * plans[0].objective_scale:
+        if turn % period == period - 1 or np.max(gains) < _NEGLIGIBLE * plans[0].objective_scale:
             chosen.append(checks.only([turn]))
             continue
         chosen.append(candidates.only([best]))
@@ -141,7 +145,7 @@ def _chances_of_running(assessor: Assessor, points: Array) -> Array:
     return np.asarray(ndtr(-crashes.means(points) / np.hypot(crashes.errors(points), crashes.noise)))
 
 
-def _checks(assessor: Assessor, plan: Plan, count: int, rng: np.random.Generator) -> Choices:
+def _checks(assessor: Assessor, plan: Plan, count: int, settled: bool, rng: np.random.Generator) -> Choices:
     """Points in other directions and cases, where a limit might fail without the models knowing."""
     task, size = assessor.task, max(_CHECK_CANDIDATES, 4 * count)
     index = max(*(item.index for item in plan.assessment.items), 1.0)
@@ -155,6 +159,8 @@ def _checks(assessor: Assessor, plan: Plan, count: int, rng: np.random.Generator
         normals *= (index + 0.5) / np.linalg.norm(normals[:, :-1], axis=1, keepdims=True)
     offsets = _CHECK_DISTANCE * rng.uniform(-1, 1, (size, len(plan.x)))
     x = task.space.snap(assessor.ruler.moved(plan.x, offsets))
+    if settled and not task.space.continuous.all():
+        x = _stepped(task.space, x, rng)
     cases = (
         np.array([assessor.cases.draw(rng) for _ in range(size)]) if task.epistemic else np.empty((size, 0))
     )
@@ -168,3 +174,15 @@ def _checks(assessor: Assessor, plan: Plan, count: int, rng: np.random.Generator
     # The best of each few, since the best of all would be much alike.
     best = [first + int(scores[first::count].argmax()) * count for first in range(count)]
     return Choices(x, cases, normals).only(best)
+
+
+def _stepped(space: DesignSpace, x: Array, rng: np.random.Generator) -> Array:
+    """With other discrete values nearby. A model that has seen few of them can be sure of itself and wrong."""
+    ladder = np.array(
+        [space.to_unit(space.snapped(space.values(x), steps)) for steps in (-2, -1, 0, 0, 1, 2)]
+    )
+    stepped = np.take_along_axis(ladder, rng.integers(len(ladder), size=(1, *x.shape)), axis=0)[0]
+    switched = np.where(
+        rng.random(x.shape) < 1 / (1 + space.categorical.sum()), space.snap(rng.random(x.shape)), x
+    )
+    return np.where(space.categorical, switched, stepped)

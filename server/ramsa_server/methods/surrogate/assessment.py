@@ -21,7 +21,7 @@ FEWEST_DRAWS = 512
 USUAL_MARGIN = 3.0
 _ANCHORS, _WITNESSES = 12, 96
 # No limit is taken to be known better than a million runs would tell it, in units of one run's spread.
-_LEAST_INDEX_ERROR, _LEAST_MEAN_ERROR = 0.003, 0.001
+_LEAST_INDEX_ERROR, _LEAST_MEAN_ERROR = 0.002, 0.001
 _MEMBER_REACH = 1.5  # of index past its group's level, where a member has under 1% of the failures
 _SAFEST_INDEX = 6.0
 _LEAST_SLOPE = 1e-4  # of a member's change over a distance of 1, so that one with no spread is no cliff

@@ -64,6 +64,14 @@ def _propagate(
         pulls += _DAMPING * (fresh * targets - pulls)
     spread = float(np.abs(means).mean()) + noise
     emulator = Emulator(
-        data.charts[chart], Warp("none", 0.0, 1.0), process, 0.0, noise, 1.0, spread, is_classifier=True
+        data.points,
+        data.charts[chart],
+        Warp("none", 0.0, 1.0),
+        process,
+        0.0,
+        noise,
+        1.0,
+        spread,
+        is_classifier=True,
     )
     return Classification(emulator, float(likelihoods.sum()))

@@ -75,6 +75,7 @@ class Data:
 class Emulator:
     """Its values are warped losses, less that of 0, unless they are a classifier's latent values."""
 
+    points: Array  # that it was fitted to
     chart: Chart
     warp: Warp
     process: GaussianProcess
@@ -116,7 +117,16 @@ def fit(data: Data, losses: Array, has_limit: bool, tuning: Tuning) -> Emulator:
     misfit = float(np.median(np.abs(residuals[near])))
     spread = 1.0 if is_constant else float(values.std())
     return Emulator(
-        data.charts[tuning.chart], warp, process, zero, noise, inflation, spread, misfit, is_constant
+        data.points,
+        data.charts[tuning.chart],
+        warp,
+        process,
+        zero,
+        noise,
+        inflation,
+        spread,
+        misfit,
+        is_constant,
     )
 
 

@@ -18,6 +18,7 @@ _SCORES = (0.0, -1.96, 1.96)  # of a value and of the ends of its 95% interval
 _NOISY = 0.1  # the simulator's own noise against all of an output's spread, from which it is worth a note
 _BINDING = 1e-3  # of the objective's change over a step, for a step's change in a limit
 _MISS = 0.5  # of the objective: what a missed limit is taken to cost
+_SAMPLING_GAIN = 0.9  # of the sampling variance, which the last round's larger samples take away
 _MARGINS = (2.3, 3.5)
 _IMPORTANCE_DRAWS = 32
 
@@ -65,7 +66,10 @@ def describe(
 
 
 def _model_error(stand_in: StandIn, x: Array) -> float:
-    return float(stand_in.unit * np.sqrt(max(stand_in.error(x) ** 2 - stand_in.sampling_error**2, 0.0)))
+    return float(
+        stand_in.unit
+        * np.sqrt(max(stand_in.error(x) ** 2 - _SAMPLING_GAIN * stand_in.sampling_error**2, 0.0))
+    )
 
 
 def _margin(cost: float) -> float:

@@ -1,7 +1,7 @@
 """The models' means as a document, by which a verification ranks its samples before it sees their results."""
 
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 import numpy as np
 
@@ -17,28 +17,36 @@ _VERSION = 1
 def freeze(emulators: Sequence[Emulator], detailed: Sequence[bool], nominal: Array) -> Document:
     """A model that is not to be `detailed` becomes its tangent at the point `nominal`."""
     models = []
+    points: dict[tuple[float, ...], int] = {}  # each is stored once, however many models use it
     for emulator, in_detail in zip(emulators, detailed, strict=True):
-        mean = emulator.process.mean
-        if not in_detail:
+        mean, rows = emulator.process.mean, []
+        if in_detail:
+            rows = [points.setdefault(tuple(point), len(points)) for point in emulator.points.tolist()]
+        else:
             at = emulator.chart(nominal[None])
             value, (slopes,) = mean.with_gradients(at)
-            mean = Predictor(at[:0], mean.lengths, np.empty(0), np.append(value - at @ slopes, slopes))
-        parts = {"chart": _plain(emulator.chart), "mean": _plain(mean), "warp": asdict(emulator.warp)}
-        models.append(parts | {"zero": emulator.zero})
-    return {"version": _VERSION, "models": models}
+            mean = replace(mean, weights=np.empty(0), coefficients=np.append(value - at @ slopes, slopes))
+        models.append(
+            {
+                "chart": {name: values.tolist() for name, values in vars(emulator.chart).items()},
+                "mean": {name: values.tolist() for name, values in vars(mean).items() if name != "scaled"},
+                "rows": rows,
+                "warp": asdict(emulator.warp),
+                "zero": emulator.zero,
+            }
+        )
+    return {"version": _VERSION, "points": list(map(list, points)), "models": models}
 
 
 def predict(document: Document, points: Array) -> Array:
     """(points, risks): the losses. A classifier's have the right sign and order, but no unit."""
+    known = np.reshape(document["points"], (-1, points.shape[1]))
     losses = np.empty((len(points), len(document["models"])))
     for column, model in enumerate(document["models"]):
-        chart, mean = Chart(**_arrays(model["chart"])), Predictor(**_arrays(model["mean"]))
+        chart, parts = Chart(**_arrays(model["chart"])), _arrays(model["mean"])
+        mean = Predictor(scaled=chart(known[model["rows"]]) / parts["lengths"], **parts)
         losses[:, column] = Warp(**model["warp"]).inverse(mean(chart(points)) + model["zero"])[0]
     return losses
-
-
-def _plain(arrays: Chart | Predictor) -> Document:
-    return {name: values.tolist() for name, values in vars(arrays).items()}
 
 
 def _arrays(document: Document) -> Document:

@@ -20,6 +20,7 @@ _POOL = 3000  # the nearest evaluations, among which the rest of a model's point
 _ROUGH = 0.15  # held-out errors against the values' spread, past which yes or no may be the better model
 _DECISIVE = 4.0  # the gain in log probability that a classifier needs, over a regression or over pure chance
 _FEWEST_EVENTS = 3
+_FLOOR = 1e-3  # of the way to the limit, within which values count as resting on one floor
 _CLIPPING_ROUNDS = 3
 
 
@@ -31,6 +32,7 @@ class Evidence:
     outputs: Array  # of those, with NaN for a crash
     ran: Data  # those that gave outputs
     designs: Array  # of the same
+    poles: Mask  # the variables that crash the simulator when they rest on a bound of 0
     codes: tuple[float, ...]  # how many results were taken for failure codes, and the size of one
 
     @property
@@ -45,13 +47,17 @@ def gather(recent: Observations, x: Array, coordinates: Coordinates, ruler: Rule
     if len(rows) > MOST_POINTS:
         pool = rows[::-1][np.argsort(distances[rows[::-1]], kind="stable")[:_POOL]]
         rows = np.sort(pool[_spread_out(points[pool], MOST_POINTS // 2)])
+    # Such a crash is a division by 0, and says nothing of the designs beside it.
+    at_zero, crashed = ruler.is_zero(recent.x[rows]), np.isnan(recent.outputs[rows, 0])
+    poles = at_zero[crashed].any(axis=0) & ~at_zero[~crashed].any(axis=0)
+    rows = rows[~at_zero[:, poles].any(axis=1)]
     outputs = recent.outputs[rows]
     suspect = find_failure_codes(recent.x[rows], outputs)
     codes = (float(suspect.sum()), float(abs(outputs[suspect][0, 0]))) if suspect.any() else ()
     outputs[suspect] = np.nan
     ran = rows[~np.isnan(outputs[:, 0])]
     tried, succeeded = (Data(points[some], distances[some], coordinates.logarithms) for some in (rows, ran))
-    return Evidence(tried, outputs, succeeded, recent.x[ran], codes)
+    return Evidence(tried, outputs, succeeded, recent.x[ran], poles, codes)
 
 
 def _spread_out(points: Array, first: int) -> list[int]:
@@ -105,6 +111,7 @@ def model_output(
 def _clipped(losses: Array) -> Mask:
     """Values that repeat at either end, such as a shortfall of 0. They only say on which side a run fell."""
     ends = losses[:, None] == [losses.min(), losses.max()]
+    ends[:, 0] |= losses - losses.min() < _FLOOR * min(abs(losses.min()), np.ptp(losses))
     is_stop = (ends.sum(axis=0) >= _FEWEST_EVENTS) & [losses.min() <= 0, losses.max() > 0]
     return np.asarray(ends[:, is_stop].any(axis=1))
 

@@ -12,7 +12,7 @@ from ramsa_server.methods.surrogate.assessment import Assessment, Assessor
 
 _STEP = 0.2  # the distance that the solver sees as 1
 _BENDING = 0.15  # how far a risk may leave its tangent in a step, as a share of its change over one
-_FINALISTS = 3  # discrete designs for which the continuous variables are optimized again
+_FINALISTS = 2  # discrete designs for which the continuous variables are optimized again
 
 
 @dataclass(frozen=True)
@@ -151,7 +151,8 @@ class Planner:
         high = np.where(space.categorical, origin, np.maximum(high, origin))
         x, rank, prices = relaxed = self._solve(origin, low, high)
         if space.ordered.any() and rank < to_beat:
-            starts = {at[space.ordered].tobytes(): at for at in [*self._roundings(x, low, high, rng), origin]}
+            found = [at for near in (x, origin) for at in self._roundings(near, low, high, rng)]
+            starts = {at[space.ordered].tobytes(): at for at in [*found, origin]}
             held = [self._solve(at, *np.where(space.ordered, at, [low, high])) for at in starts.values()]
             x, rank, prices = min(held, key=lambda solved: solved[1])
         scale = float(self._scales[self._objectives][0])
@@ -197,7 +198,7 @@ class Planner:
         return np.asarray(rows[:, goals].max(axis=1) + PENALTY * np.maximum(rows[:, ~goals], 0).sum(axis=1))
 
     def _roundings(self, relaxed: Array, low: Array, high: Array, rng: np.random.Generator) -> Array:
-        """The best discrete designs near a relaxed one, with the continuous variables giving way."""
+        """The best discrete designs near a given one, with the continuous variables giving way."""
         space, widths = self._space, self._widths
         rules = space.rule_jacobian(relaxed) * widths
         rule_sizes = np.linalg.norm(rules, axis=1) + 1e-100

@@ -24,7 +24,7 @@ _ACCEPTED = Attitude(objective=1.0, limits=0.85)  # less, since each assessment 
 _HOPEFUL = Attitude(objective=-1.0, limits=-0.3)
 
 FIRST_REACH, _LONGEST_REACH = 0.2, 1.5
-_RIVAL_REACH = 0.5
+_SETTLED_REACH, _RIVAL_REACH = 0.7, 0.5
 _NEAR, _SAME = 0.04, 0.01  # distances within which an assessment serves on the way, and at the end
 _RETUNING_GROWTH = 1.2  # of the evaluations; its cube for a limit that does not bind
 _CRASH_SHARE = (
@@ -119,9 +119,18 @@ class Search:
         state = replace(state, codes=evidence.codes)
         if len(evidence.designs) < self.fewest_points or self._is_stuck(evidence):
             return replace(self._grope(state, evidence), due_at=evaluations + self._batch(evaluations, False))
+        at_pole = [(self.ruler.is_zero(x) & evidence.poles).any() for x in (state.design, state.challenger)]
+        if at_pole[0]:
+            nearest = evidence.designs[self.ruler.distances(evidence.designs, state.design).argmin()]
+            state = replace(state, design=task.space.nearest(nearest))
+        if at_pole[1]:
+            state = replace(state, challenger=state.design)
         emulators, state = self.models(state, evidence, evaluations + task.imported)
         assessor = self.assessor(emulators, self._aims(state), [finding.margin for finding in state.findings])
         rng = np.random.default_rng(zlib.crc32(evidence.tried.points.tobytes()))
+        exploring = evaluations < _LAST_EXPLORATION * task.budget
+        if state.settled:  # the models are good, so they may look further while there is time to check them
+            state = replace(state, reach=_SETTLED_REACH if exploring else FIRST_REACH)
         own_box, challengers_box = (
             self._box(x, evidence, state.reach) for x in (state.design, state.challenger)
         )
@@ -141,12 +150,13 @@ class Search:
         hopes = [Planner(assessor, view, _HOPEFUL).solve(*box, rng) for view, box in views]
         hope = min(hopes, key=lambda plan: plan.rank)
         settled = self._is_settled(assessor, answer, hope)
-        exploring = evaluations < _LAST_EXPLORATION * task.budget
         for start in self._rivals(assessor, answer.assessment, settled, rng) if exploring else ():
             planner = Planner(
                 assessor, assessor.assess(start, answer.assessment.worst, FEWEST_DRAWS), _HOPEFUL
             )
-            rival = planner.solve(*self.ruler.box(start, _RIVAL_REACH), rng, to_beat=hope.rank)
+            rival = planner.solve(
+                *self.ruler.box(start, _RIVAL_REACH, evidence.poles), rng, to_beat=hope.rank
+            )
             hope = min(hope, rival, key=lambda plan: plan.rank)
 
         travelled = self.ruler.distances(answer.x, first.assessment.x) > 0.7 * state.reach
@@ -158,7 +168,9 @@ class Search:
             challenger=task.space.nearest(hope.x),
             reach=float(np.clip(state.reach * (1.5 if travelled else 0.6), FIRST_REACH, _LONGEST_REACH)),
             worst=answer.assessment.worst,
-            queue=acquisition.choose(assessor, followed, min(batch, _LONGEST_QUEUE), rng),
+            queue=acquisition.choose(
+                assessor, followed, min(batch, _LONGEST_QUEUE), settled and exploring, rng
+            ),
             findings=findings.describe(assessor, answer.assessment, answer.x, answer.plan, unmet),
             settled=settled,
             due_at=evaluations + batch,
@@ -172,8 +184,10 @@ class Search:
 
     def _box(self, x: Array, evidence: Evidence, reach: float) -> tuple[Array, Array]:
         """Steps are measured from evaluations, so that a design cannot run away while results are late."""
-        nearest = np.argmin(np.linalg.norm(self.ruler.offsets(evidence.designs, x), axis=1))
-        return self.ruler.box(self._task.space.snap(np.clip(evidence.designs[nearest], 0, 1)), reach)
+        distances = self.ruler.distances(evidence.designs, x)
+        if distances.min() > FIRST_REACH / 2:
+            x = self._task.space.snap(np.clip(evidence.designs[distances.argmin()], 0, 1))
+        return self.ruler.box(x, reach, evidence.poles)
 
     def _is_apart(self, state: State) -> bool:
         differs = np.abs(state.challenger - state.design)[self._task.space.categorical].any()

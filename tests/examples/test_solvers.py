@@ -1,0 +1,97 @@
+"""The examples that run a real solver, and the tutorial, followed as it is printed."""
+
+import csv
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+
+from benchmarks.solvers import BEAM, FILTER
+from tests.support.server import clean_environment
+
+TUTORIAL = (Path(__file__).parents[2] / "docs/tutorial.md").read_text(encoding="utf-8")
+INCONCLUSIVE = 4
+
+
+def require(program, package):
+    if shutil.which(program) is None:
+        missing = f"This example needs {program}. Install it with: apt-get install {package}"
+        (pytest.fail if os.environ.get("CI", "").lower() == "true" else pytest.skip)(missing)
+
+
+def shell(commands, folder):
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    options = {"cwd": folder, "env": clean_environment(PATH=path), "capture_output": True, "text": True}
+    finished = subprocess.run(["sh", "-ec", commands], timeout=900, check=False, **options)
+    assert finished.returncode in (0, INCONCLUSIVE), finished.stdout + finished.stderr
+    return finished
+
+
+def command_of(example):
+    """As the problem file's opening comment gives it."""
+    text = (example.folder / f"{example.name}.toml").read_text(encoding="utf-8")
+    return re.search("ramsa run .*", text)[0]
+
+
+def result_in(folder, name):
+    return json.loads(shell(f"ramsa show {name} --database ramsa.db --json", folder).stdout)
+
+
+def tutorial_files():
+    files = {}
+    for name, text in re.findall(r"this\s(?:as|to)\s`(\S+)`:\n\n```\w+\n(.*?)```", TUTORIAL, re.DOTALL):
+        files[name] = files.get(name, "") + text
+    return files
+
+
+def test_the_tutorial_prints_the_example():
+    files = tutorial_files()
+    assert tomllib.loads(files["filter.toml"]) == FILTER.problem
+    assert files["case/filter.cir"] == (FILTER.folder / "case/filter.cir").read_text()
+    assert command_of(FILTER) in TUTORIAL
+
+
+def test_the_tutorial_in_ngspice(tmp_path):
+    require("ngspice", "ngspice")
+    preparation, run, exports, *_ = re.findall(r"```sh\n(.*?)```", TUTORIAL, re.DOTALL)
+    shell(preparation, tmp_path)
+    for name, text in tutorial_files().items():
+        (tmp_path / name).write_text(text, encoding="utf-8")
+    assert "No filled file" not in shell(run, tmp_path).stderr
+    shell(exports, tmp_path)
+
+    result = result_in(tmp_path, "filter")
+    power, true_yield = FILTER.judge(result["x"], 200_000)
+    assert (result["method"], result["evaluations"]) == ("surrogate", 250)
+    assert power <= 30.8
+    assert true_yield >= 0.99
+    assert "onoise_total" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    runs = list(csv.DictReader((tmp_path / "runs.csv").read_text(encoding="utf-8").splitlines()))
+    assert len(runs) == 250 + result["verification"]["evaluations"]
+
+
+def test_the_beam_in_calculix(tmp_path):
+    require("ccx", "calculix-ccx")
+    folder = shutil.copytree(BEAM.folder, tmp_path / "beam")
+    shell(command_of(BEAM), folder)
+
+    result = result_in(folder, "beam")
+    mass, reliability = BEAM.judge(result["x"], 200_000)
+    assert (result["evaluations"], result["failures"]) == (60, 0)
+    assert mass == pytest.approx(33.0, rel=0.01)
+    assert reliability >= 0.989  # 0.99, less four standard errors of this estimate
+
+
+def test_calculix_reads_a_number_whose_exact_spelling_is_too_long_for_it(tmp_path):
+    require("ccx", "calculix-ccx")
+    inputs = {"width": 50.0, "height": 80.0, "Fy": 0.0, "E": 210_000.0}
+    small = 1.234567890123456e-05
+    assert len(repr(small)) > 20
+    one, other = (BEAM.real(inputs | {"Fz": load}, tmp_path)["stress"] for load in (1.0, small))
+    assert other == pytest.approx(one * small, rel=1e-5)

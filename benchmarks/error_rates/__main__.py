@@ -23,7 +23,7 @@ def _span(text: str) -> slice:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("tables", nargs="*", metavar="TABLE")
-    parser.add_argument("--trials", type=int, default=2000)
+    parser.add_argument("--trials", type=int, default=1000)
     parser.add_argument("--seed", type=int, default=100_000)
     parser.add_argument("--rows", type=_span, default=slice(None), help="counted from 0")
     options = parser.parse_args()

@@ -9,9 +9,10 @@ from scipy.special import ndtr, ndtri
 from benchmarks.error_rates.rows import CONFIDENCE, JUST, Row, judged_in_rounds
 from ramsa_server.methods.interface import Array, Task
 from ramsa_server.methods.verification import Judgement, SamplingPlan
-from ramsa_server.methods.verification.foresight import Surprises, rank_inputs
 from ramsa_server.methods.verification.judgement import judge_samples
+from ramsa_server.methods.verification.rankings import rank_inputs
 from ramsa_server.methods.verification.samples import Samples
+from ramsa_server.methods.verification.surprises import Surprises
 from ramsa_server.schema.problem import Problem
 from ramsa_server.sessions.standard_form import StandardForm
 
@@ -69,7 +70,7 @@ class Modelled:
         losses, foreseen = columns(self.truth, normals)[:, None], columns(model, normals)
 
         def look(plan: SamplingPlan, count: int) -> Judgement:
-            counters = [Surprises(ranking, ranking.scores(foreseen), SAMPLES) for ranking in rankings]
+            counters = [Surprises(ranking, ranking.score.of(foreseen), SAMPLES) for ranking in rankings]
             return judge_samples(stated, plan, Samples(stated, lambda: [losses[:count]], counters))
 
         return judged_in_rounds(stated, SAMPLES, continuations, look)
@@ -89,6 +90,7 @@ def scenarios() -> Iterator[Modelled]:
     yield Modelled("Useless", 0.0026, smooth(0.0026), smooth(AIM, 90))
     yield Modelled("Turned by 20 degrees", 0.0026, smooth(0.0026), smooth(0.0026, 20))
     yield Modelled("None", 0.0026, smooth(0.0026), None)
+    yield Modelled("Far too fearful", 0.0005, with_hidden_failures(0.0001, 0.0005), smooth(AIM))
     yield Modelled("Right", 0.0005, smooth(0.0005), smooth(0.0005))
     yield Modelled("None", 0.0005, smooth(0.0005), None)
 

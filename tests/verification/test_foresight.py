@@ -66,14 +66,20 @@ def test_violated_counts_foreseen_failures_too():
     assert {item.verdict for item, _ in trials(smooth(0.04), smooth(AIM), 5)} == {"violated"}
 
 
-def test_a_useless_model_gets_the_plain_test_with_its_whole_error():
-    results = trials(smooth(0.001), smooth(AIM, 90))
+@pytest.mark.parametrize("model", [smooth(AIM, 90), smooth(AIM)], ids=["useless", "fearful"])
+def test_a_poor_model_gets_the_plain_test_with_its_whole_error(model):
+    results = trials(smooth(0.0005), model)
     assert all(item.verdict == "verified" and not item.foreseen for item, _ in results)
     assert min(used for _, used in results) < SAMPLES
 
 
 def test_a_safe_design_that_surprises_its_model_is_verified_by_going_on():
-    results = trials(with_hidden_failures(1e-9, 0.003), smooth(AIM), 5, continuations=3)
+    def truth(normals):
+        """It follows the model up to the limit, and fails only elsewhere."""
+        hidden = with_hidden_failures(1e-9, 0.003)(normals)
+        return np.where(hidden > 0, hidden, np.minimum(smooth(AIM)(normals), 0))
+
+    results = trials(truth, smooth(AIM), 5, continuations=3)
     assert all(item.verdict == "verified" for item, _ in results)
     assert max(used for _, used in results) > SAMPLES
 

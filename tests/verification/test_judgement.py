@@ -6,6 +6,8 @@ from scipy import stats
 
 from ramsa_server.methods.interface import Estimate, Risk, Task
 from ramsa_server.methods.verification import SamplingPlan, choose_cases, judge, least_samples, next_look
+from ramsa_server.methods.verification.judgement import judge_samples
+from ramsa_server.methods.verification.samples import Samples
 from ramsa_server.problems import PROBLEMS
 from ramsa_server.schema.problem import Problem
 from ramsa_server.sessions.standard_form import StandardForm
@@ -161,10 +163,37 @@ def test_an_output_without_noise_is_judged_exactly(risk, value, verdict):
     assert judgement.estimates[1].value == judgement.estimates[1].low == value
 
 
-def test_a_mean_that_has_not_varied_yet_is_not_verified_early():
-    losses = np.full(2000, -1.0)
-    losses[1500:1510] = 1000
-    assert verify(task_of(MEAN), one_case(losses))[0].verdict != "verified"
+@pytest.mark.parametrize("risk", [MEAN, CVAR])
+@pytest.mark.parametrize("noise", [0, 1])
+def test_a_mean_or_cvar_is_never_verified_early(risk, noise):
+    losses = np.random.default_rng(8).normal(-5, noise, 20_000)
+    judgement, used = verify(task_of(risk), one_case(losses))
+    assert (judgement.verdict, used) == ("verified", 20_000)
+    losses[19_000::100] = 20_000
+    assert verify(task_of(risk), one_case(losses))[0].verdict != "verified"
+
+
+@pytest.mark.parametrize("tail", [stats.lognorm(3), stats.pareto(1.5)], ids=["lognormal", "pareto"])
+def test_a_heavy_tail_seldom_passes_and_is_named(tail):
+    trials = tail.rvs((300, 2000), random_state=9) - tail.mean() / 1.001
+    plan, cases = SamplingPlan(0.95, (2000,)), np.empty((1, 0))
+    judgements = [judge(task_of(MEAN), plan, cases, one_case(losses)) for losses in trials]
+    assert np.mean([item.verdict == "verified" for item in judgements]) < 0.07
+    assert np.mean([item.heavy_tailed == (1,) for item in judgements]) > 0.85
+
+
+def test_rare_costs_of_a_moderate_spread_are_no_heavy_tail():
+    rng = np.random.default_rng(10)
+    losses = rng.normal(-10, 1, 2000) + (rng.random(2000) < 0.02) * rng.exponential(100, 2000)
+    assert verify(task_of(MEAN), one_case(losses))[0].verdict == "verified"
+
+
+def test_samples_that_are_read_in_pages_and_passes_get_the_same_judgement(monkeypatch):
+    task, plan = task_of(CHANCE, MEAN, CVAR), SamplingPlan(0.95, (1200,))
+    outputs = np.random.default_rng(11).normal(-2.6, 1, (1200, 3, 4))
+    whole = judge(task, plan, np.zeros((3, 1)), outputs)
+    monkeypatch.setattr("ramsa_server.methods.verification.samples.MOST_CELLS", 2500)
+    assert judge_samples(task, plan, Samples(task, lambda: np.array_split(outputs, 7))) == whole
 
 
 def test_a_cvar_is_not_refuted_because_a_rare_value_happens_to_fill_its_tail():

@@ -8,10 +8,11 @@ from sqlalchemy import Connection
 from ramsa_server.methods.interface import Array, Foreseeing
 from ramsa_server.methods.verification.attempts import Attempt, Attempts, Outcomes
 from ramsa_server.methods.verification.failure_codes import FailureCode, find_failure_codes
-from ramsa_server.methods.verification.foresight import Ranking, Surprises, foreseen_losses, rank_inputs
 from ramsa_server.methods.verification.outages import OutageRule
+from ramsa_server.methods.verification.rankings import Ranking, foreseen_scores, in_chunks, rank_inputs
 from ramsa_server.methods.verification.repeats import Repeats
 from ramsa_server.methods.verification.samples import UNKNOWN
+from ramsa_server.methods.verification.surprises import Surprises
 from ramsa_server.sessions.runtime import Runtime, matrix
 from ramsa_server.sessions.verifying import plan
 from ramsa_server.storage import samples, verifications
@@ -124,9 +125,6 @@ class StoredSamples:
             own = [ranking for ranking in rankings if ranking.case == case]
             positions = range(case, self.count * self._cases, self._cases)
             normals = np.array([task.inputs.draw(seeds[at]) for at in positions])
-            chunks = [
-                [item.scores(losses) for item in own] for losses in foreseen_losses(model, case, normals)
-            ]
-            scores = np.concatenate(chunks, axis=1)
+            scores = foreseen_scores(model, case, [item.score for item in own], in_chunks(normals))
             counters += [Surprises(*each, verification.rounds[0]) for each in zip(own, scores, strict=True)]
         return counters, stored if is_new else None

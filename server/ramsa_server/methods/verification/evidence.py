@@ -11,10 +11,10 @@ from scipy.special import bdtr, ndtri
 
 from ramsa_server.methods.interface import Array, Estimate, Risk
 from ramsa_server.methods.verification import spending
-from ramsa_server.methods.verification.foresight import Surprises
 from ramsa_server.methods.verification.intervals import Average, chance_interval, samples_for_tail
 from ramsa_server.methods.verification.plan import ladder
 from ramsa_server.methods.verification.samples import Samples
+from ramsa_server.methods.verification.surprises import Surprises
 
 Verdict = Literal["verified", "violated", "inconclusive"]
 
@@ -74,9 +74,9 @@ class ChanceEvidence:
         self._level, self._analysis, self._cases = risk.level, analysis, samples.cases
         self._violations, unknown = samples.violations[:, place], samples.unknown[:, place]
         self._suspected = self._violations + unknown
-        checks = [(each, each.is_model_good()) for each in samples.surprises if each.ranking.place == place]
+        checks = [(each, each.is_model_useful()) for each in samples.surprises if each.place == place]
         self._is_choosing = any(good is None for _, good in checks)
-        self.surprises = {each.ranking.case: each for each, good in checks if good}
+        self.surprises = {each.case: each for each, good in checks if good}
         known = analysis.samples - unknown
         self._rates = np.divide(self._violations, known, out=np.full(len(known), -1.0), where=known > 0)
         for case, each in self.surprises.items():
@@ -90,7 +90,7 @@ class ChanceEvidence:
         outside, error, first = each.ranking.set_aside.later_test(
             rate, analysis.verifying_error, analysis.first
         )
-        plain = _BinomialTest(int(self._suspected[each.ranking.case]), rate, error, first)
+        plain = _BinomialTest(int(self._suspected[each.case]), rate, error, first)
         return [plain, _BinomialTest(each.unforeseen, outside, error, first)] if outside > 0 else [plain]
 
     def _plain_test(self) -> _BinomialTest | None:

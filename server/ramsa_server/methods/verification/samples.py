@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 import numpy as np
 
 from ramsa_server.methods.interface import Array, Task
-from ramsa_server.methods.verification.foresight import Surprises
+from ramsa_server.methods.verification.surprises import Surprises
 
 UNKNOWN = math.inf
 """The loss of a sample that may or may not have failed. It counts against `verified` only."""
@@ -41,7 +41,7 @@ class Samples:
             self._kept_all += passing[..., chances].all(axis=2).sum(axis=0)
             self._undecided += unknown[..., chances].any(axis=2).sum(axis=0)
             for each in surprises:
-                each.add(self.count, losses[:, each.ranking.case])
+                each.add(self.count, losses[:, each.case])
             self.count, cells = self.count + len(page), cells + page.size
             if cells <= MOST_CELLS // 2:
                 kept.append(page)

@@ -90,6 +90,12 @@ def _unforeseen_rate(failure_rate: float, set_aside: float) -> float:
     return float(min(excess + _MISRANKED * failure_rate, 1.0))
 
 
+def plainly_verified_rate(level: float, error: float, samples: int) -> float:
+    """The failure rate up to which the plain test is enough."""
+    allowed = max(allowed_violations(level, error, samples, samples), 0)
+    return float(betaincinv(allowed + 1, samples - allowed, 1 - _PLAIN_IS_ENOUGH))
+
+
 def choose_set_aside(level: float, error: float, samples: int, failure_rate: float) -> SetAside | None:
     """The most powerful test if the model's `failure_rate` is about right; None for the plain test."""
     plain = allowed_violations(level, error, samples, samples)

@@ -177,7 +177,7 @@ def _checks(assessor: Assessor, plan: Plan, count: int, settled: bool, rng: np.r
 
 
 def _stepped(space: DesignSpace, x: Array, rng: np.random.Generator) -> Array:
-    """With other discrete values nearby. A model that has seen few of them can be sure of itself and wrong."""
+    """With other discrete values nearby. A model that has seen few of them can be sure and wrong."""
     ladder = np.array(
         [space.to_unit(space.snapped(space.values(x), steps)) for steps in (-2, -1, 0, 0, 1, 2)]
     )

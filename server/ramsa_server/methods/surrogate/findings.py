@@ -43,6 +43,8 @@ def describe(
         )
         binding = (plan.stakes * sizes)[own].sum() > _BINDING * plan.objective_scale
         price = _price(assessor, column, float(plan.prices[own].sum())) if not plan.violation else None
+        if not binding and not unmet[rows].any():  # then it does not matter how good its model is
+            finding = replace(finding, roughness=None)
         margin = _margin(float((plan.stakes * model_errors)[own].sum()) / plan.size)
         findings.append(
             replace(finding, binding=bool(binding), unmet=bool(unmet[rows].any()), margin=margin, price=price)

@@ -29,10 +29,9 @@ from ramsa_server.methods.trust_region import TrustRegion
 
 MOST_INPUTS, MOST_OUTPUTS = 50, 100  # of the models; a larger problem goes to `trust-region` from the start
 
-_HANDOVER_BUDGET = (
-    4 * MOST_POINTS
-)  # from which noise is better met by a method that can pool every evaluation
-_HANDOVER_EVIDENCE = 5  # times the first design, before an output is held to be rough
+# The evaluations that must show an output to be rough, and those that must be left, for a handover. With
+# noise, `trust-region` soon gains from pooling all its evaluations; at a kink it takes far longer.
+_NOISE_HANDOVER, _HANDOVER = (150, 800), (MOST_POINTS, 3000)
 _FAR_OFF = 0.01  # of the failures allowed; a limit with fewer needs no detail in a verification's model
 _WINDOW = 2000  # evaluations, among which a fit chooses its points
 _FIRST_SPREAD = 1.5  # of the first points' normals, so that they reach into the tails
@@ -129,10 +128,12 @@ class Surrogate:
 
     def _premise_fails(self, state: State) -> bool:
         """Whether an output that matters is rough, with the budget left for `trust-region` to do better."""
-        rough = any(item.roughness and (item.binding or item.unmet) for item in state.findings)
-        known = state.fitted_at >= _HANDOVER_EVIDENCE * self._search.fewest_points
+        kinds = {finding.roughness for finding in state.findings if finding.roughness}
+        seen, needed = _NOISE_HANDOVER if "noise" in kinds else _HANDOVER
         return (
-            rough and known and self._task.budget - state.fitted_at >= max(_HANDOVER_BUDGET, state.fitted_at)
+            bool(kinds)
+            and state.fitted_at >= seen
+            and self._task.budget - state.fitted_at >= max(needed, state.fitted_at)
         )
 
     def report(self, state: State, recent: Observations) -> Report:

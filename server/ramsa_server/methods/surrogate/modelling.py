@@ -88,11 +88,13 @@ def model_output(
         return classify(data, failed).emulator, tuning
 
     clipped = _clipped(losses) if is_chance else np.zeros(len(losses), dtype=bool)
-    is_flag = clipped.any() and (~clipped).sum() < data.points.shape[1] + _FEWEST_EVENTS
-    clipped &= not is_flag
+    is_scant = clipped.any() and (~clipped).sum() < data.points.shape[1] + _FEWEST_EVENTS
+    # With too few other values the clipped ones must serve, unless they leave no slope at the limit.
+    is_flag = is_scant and (losses.min() == 0 or len(np.unique(losses)) == 2)
+    clipped &= not is_scant
     if tuning is None or known is not None:
         tuning = tune(data.only(~clipped), losses[~clipped], is_chance, tuning)
-        tuning = replace(tuning, evaluations=(known or 0) * bool(np.ptp(losses) and not is_flag))
+        tuning = replace(tuning, evaluations=(known or 0) * bool(np.ptp(losses) and not is_scant))
     if can_classify and is_flag:
         return classify(data, failed).emulator, replace(tuning, is_yes_or_no=True)
     emulator, used = _fit_unclipped(data, losses, is_chance, tuning, clipped)

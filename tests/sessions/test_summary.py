@@ -113,7 +113,7 @@ def test_a_search_that_was_lured_by_a_failure_code_is_not_verified(memory):
     id = memory.create(problem(variables=variables, budget=200, verification={}))["id"]
     result = work(memory, id, simulate, pairs=5).result
     assert (result["x"]["strength"] > 4) == (result["verdict"] == "verified")
-    assert "failure code" in result["summary"] + " ".join(result["notes"])
+    assert "failure code" in result["summary"]
 
 
 def test_true_zeros_are_not_taken_for_a_code(memory):

@@ -30,7 +30,9 @@ def in_flight(session: Session) -> int:
 def point_bytes(problem: Problem) -> int:
     """About the most that one point's inputs take in a reply."""
     texts = [
-        max((str(value) for value in item.values or ()), key=len, default="") for item in problem.variables
+        max(map(str, item.values), key=len)
+        for item in problem.variables
+        if item.values and isinstance(item.values[0], str)
     ]
     names = [item.name for item in problem.variables] + [item.name for item in problem.epistemic]
     names += [item.name for item in problem.random or ()]

@@ -10,7 +10,7 @@ from ramsa_server.schema.replies import ResultReply, Verdict, VerificationResult
 from ramsa_server.sessions import search, verifying
 from ramsa_server.sessions.figures import Figures
 from ramsa_server.sessions.session import Session
-from ramsa_server.sessions.summary import summarize
+from ramsa_server.sessions.summary import Sentence, summarize
 from ramsa_server.storage import verifications
 from ramsa_server.storage.records import Findings, Scope, VerificationRecord
 
@@ -48,6 +48,8 @@ def result(session: Session) -> ResultReply:
     everything = verifications.everything(session.connection, session.key)
     earlier = [item for item in everything if item.run != record.verification]
     summary = summarize(runtime, verification, earlier)
+    if any("failure code" in note for note in notes):
+        summary.append(Sentence("The search met outputs that are likely a failure code, as a note explains."))
     evidence = _evidence(session, verification, found) if verification else None
     verdict: Verdict = (verification and verification.verdict) or "unverified"
     return {

@@ -131,9 +131,12 @@ class _Summary:
                     True,
                 )
         is_explained = any(is_likely for _, _, is_likely, _ in scope["codes"])
-        if scope["never_varied"] and self._verification.verdict != "violated" and not is_explained:
+        verdicts = self._findings["verdicts"]
+        is_violated = self._verification.verdict == "violated"
+        steady = [at for at in scope["never_varied"] if not is_violated or verdicts[at - 1] == "violated"]
+        if steady and not is_explained:
             yield Sentence(
-                f"The value of {self._named(scope['never_varied'])} never varied. That is right for a flag "
+                f"The value of {self._named(steady)} never varied. That is right for a flag "
                 "or an output without noise, but it may mean that the simulator has a fixed seed or "
                 "ignores its random inputs, and then only one draw was checked.",
                 True,

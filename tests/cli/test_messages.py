@@ -20,9 +20,10 @@ def test_a_small_budget_is_warned_of_before_it_is_spent(ramsa, project):
     assert errors.index("A budget of 20") < errors.index("search 0/20")
 
 
-def test_verify_says_what_it_may_cost_before_it_starts(ramsa, project):
-    name = project(epistemic=[{"name": "soil", "values": [1, 2]}])
-    ramsa("create", "problem.json", *LOCAL)
+def test_a_verification_says_what_it_may_cost_before_it_starts(ramsa, project):
+    name = project(epistemic=[{"name": "soil", "values": [1, 2]}], verification={"samples": 60})
+    errors = ramsa("create", "problem.json", *LOCAL).stderr
+    assert "up to 120 more (60 in each of up to 2 epistemic cases)" in errors
     errors = ramsa("verify", name, *LOCAL, "--x", "width=4", "--samples", 100).stderr
     assert "up to 200 evaluations (100 in each of 2 epistemic cases)" in errors
 

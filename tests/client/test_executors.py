@@ -145,3 +145,11 @@ def test_a_dask_cluster_is_kept_full_and_may_lose_a_worker(embedded, folder, tmp
     assert (tmp_path / "second" / "died").exists()
     assert full.activity()["failures"] == wounded.activity()["failures"] == []
     assert len({item["id"] for item in wounded.evaluations()}) == 40
+
+
+def test_a_crash_in_a_verification_is_not_handed_back_as_if_nothing_had_happened(embedded):
+    session = embedded.create(toy.problem())
+    session.verify(40)
+    with Custom(2) as pool, pytest.raises(ramsa.ExecutorError):
+        session.run(toy.die, executor=pool)
+    assert session.activity()["pairs_leased"] > 0

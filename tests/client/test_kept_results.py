@@ -157,3 +157,30 @@ def test_a_simulation_that_cannot_start_does_not_end_the_slow_ones_beside_it(emb
     with pytest.raises(ramsa.ExecutorError, match="No space"):
         session.run(toy.Recorder(slow | {3: fill_the_disk, 4: fill_the_disk}), workers=4)
     assert (session.info()["evaluations"], session.activity()["pairs_leased"]) == (2, 0)
+
+
+@pytest.mark.parametrize("told_since", [False, True])
+def test_a_kept_result_is_not_taken_for_another_point_with_its_id(tmp_path, spool, monkeypatch, told_since):
+    with ramsa.Client.embedded(tmp_path / "live.db") as live:
+        session = live.create(toy.problem())
+        door.backup(str(tmp_path / "live.db"), str(tmp_path / "backup.db"))
+
+        def refuse(operation):
+            if operation == "tell":
+                raise error_for(404, {"detail": "There is no such session."})
+
+        intercept(session, monkeypatch, refuse)
+        with pytest.raises(ramsa.NotFound):
+            session.run(toy.simulate)
+    ids = [item["id"] for item in kept(spool)]
+    with ramsa.Client.embedded(tmp_path / "backup.db") as restored:
+        session = restored.session(session.id)
+        session.verify(40, x={"width": 8.5})
+        (pair,) = session.ask()
+        assert pair.points[0].id == ids[0]
+        for point in pair.points if told_since else ():
+            session.tell(point, toy.simulate(point))
+        session.release([pair])
+        session.run(toy.simulate)
+        assert {outputs["cost"] for _, _, outputs in toy.told(session)} == {8.5}
+    assert len((spool / f"{session.id}.refused.jsonl").read_text().splitlines()) == len(ids)

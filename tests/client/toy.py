@@ -65,6 +65,10 @@ def die_once(folder, point):
     return simulate(point)
 
 
+def die(point):
+    os._exit(1)
+
+
 def die_at(seed, log, point):
     """One seed always kills its process, once its neighbours have had time to begin."""
     with Path(log).open("a") as file:

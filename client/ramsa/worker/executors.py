@@ -25,6 +25,10 @@ class ExecutorUnusable(ExecutorError):
     """The executor itself has failed, so nothing that it holds is worth waiting for."""
 
 
+class ExecutorBroken(ExecutorUnusable):
+    """It broke while it ran several points, any of which may be to blame."""
+
+
 class ExecutorRunner:
     """A user's exception comes back as a result, so one raised by a future is the executor's own."""
 
@@ -55,6 +59,8 @@ class ExecutorRunner:
         try:
             future = self._executor.submit(Job(self._simulate, point, self._names))
         except Exception as error:
+            if isinstance(error, BrokenExecutor) and self._futures:
+                raise _broken_by_one_of_many(error) from error
             raise unusable(error) from error
         self._follow(future, point, self._on_done)
 
@@ -114,9 +120,7 @@ class ExecutorRunner:
     def _broken(self, point: Point, error: BrokenExecutor, into: list[Finished]) -> ExecutorError:
         """Only a point that ran alone can be blamed. Told as failed, it does not stop every later run."""
         if self._capacity.may_queue or self.capacity() > 1:
-            return unusable(
-                error, "If a point kills its process, `workers=1` finds it and tells it as failed."
-            )
+            return _broken_by_one_of_many(error)
         into.append(Finished(point, failure(point.id, f"It broke the executor: {error!r}"), 0.0))
         return unusable(error, f"Point {point.id} was running, and is told as failed.")
 
@@ -128,6 +132,11 @@ class ExecutorRunner:
             into.append(Finished(point, failure(point.id, f"The executor lost it: {error!r}"), 0.0))
         else:
             raise unusable(error) from error
+
+
+def _broken_by_one_of_many(error: BrokenExecutor) -> ExecutorError:
+    advice = "If a point kills its process, `workers=1` finds it and tells it as failed."
+    return ExecutorBroken(str(unusable(error, advice)))
 
 
 def unusable(error: BaseException, advice: str = "") -> ExecutorError:

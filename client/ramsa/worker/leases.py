@@ -40,6 +40,12 @@ class Leases:
                     self.waiting.append(Point.from_dict(point))
                 self._pair_of[point["id"]] = pair
 
+    def checksum(self, point_id: str) -> Document:
+        """What a result carries so as not to be taken for another point's. Older servers give none."""
+        pair = self._pair_of.get(point_id, {})
+        given = zip(pair.get("points", ()), pair.get("checksums", ()), strict=False)
+        return next(({"checksum": checksum} for point, checksum in given if point["id"] == point_id), {})
+
     def drop_lost(self) -> None:
         """Forget the waiting points that are now another worker's, or no longer wanted."""
         while self._lost:
@@ -60,11 +66,11 @@ class Leases:
         """Hand back every pair, but for those of the points whose ids are in `keeping`."""
         kept = {self._pair_of[point]["id"] for point in keeping if point in self._pair_of}
         pairs = {pair["id"]: pair for pair in self._pair_of.values() if pair["id"] not in kept}
-        self._pair_of = {point: pair for point, pair in self._pair_of.items() if pair["id"] in kept}
         self.waiting.clear()
         # If this fails, the leases run out by themselves.
         with suppress(RamsaError):
             self._send("release", pairs, PARTING_SECONDS)
+            self._pair_of = {point: pair for point, pair in self._pair_of.items() if pair["id"] in kept}
 
     def _renew(self, wake: Callable[[], None]) -> None:
         delay, refused = self._interval, False

@@ -24,7 +24,7 @@ from ramsa.points import Progress
 from ramsa.wording import counted, printable
 from ramsa.worker import refusals
 from ramsa.worker.courier import Courier
-from ramsa.worker.executors import ExecutorUnusable
+from ramsa.worker.executors import ExecutorBroken, ExecutorUnusable
 from ramsa.worker.jobs import Finished, Runner
 from ramsa.worker.leases import PAIRS_PER_REQUEST, PARTING_SECONDS, Leases
 from ramsa.worker.signals import GentleInterrupt, Interruptible, Stop
@@ -95,6 +95,10 @@ class Worker:
                 self._courier.drop()
                 message = "The session has been deleted, so there is no more to do."
                 raise NotFound(message, deleted=True) from None
+            except ExecutorBroken:
+                # To hand back the point that did it would hide a failure. A lease that runs out counts.
+                self._leave(releasing=self._reply["status"] != "verifying")
+                raise
             except BaseException:
                 self._leave()
                 raise
@@ -172,7 +176,7 @@ class Worker:
         return answered
 
     def _post(self, pairs: int) -> None:
-        results = [_with_inputs(item) for item in self._finished]
+        results = [_with_inputs(item) | self._leases.checksum(item.point.id) for item in self._finished]
         costly = any(item.seconds >= _QUICK_SECONDS for item in self._finished)
         self._courier.post(results, pairs)
         self._finished, self._tell_at = [], math.inf
@@ -215,8 +219,8 @@ class Worker:
         if not running:
             return
         logger.warning("Letting %s finish. %s", counted(len(running), "running simulation"), reason)
-        self._hand_in(self._hear)
-        self._leases.release(keeping=running)
+        if self._hand_in(self._hear):
+            self._leases.release(keeping=running)
         while self._runner.running():
             if self._leases.deletion:
                 raise self._leases.deletion
@@ -232,12 +236,12 @@ class Worker:
             self._courier.flush(record, PARTING_SECONDS)
         return not self._courier.queue
 
-    def _leave(self) -> None:
+    def _leave(self, releasing: bool = True) -> None:
         """Tell what is finished and hand back the rest. A further signal cuts only the requests short."""
         try:
             with self._interruptible.postponed():
                 self._finished += self._runner.abandon()
-                if self._hand_in(self._leases.record):
+                if self._hand_in(self._leases.record) and releasing:
                     with self._during_request:
                         self._leases.release()
         finally:

@@ -85,12 +85,16 @@ class Point(TypedDict):
 
 
 class Pair(TypedDict):
-    """A lease on the untold points of a pair. Renew it well within `lease_seconds`."""
+    """A lease on the untold points of a pair. Renew it well within `lease_seconds`.
+
+    `checksums` has a number for each point, which its result may carry back.
+    """
 
     id: str
     expires_at: str
     lease_seconds: float
     points: list[Point]
+    checksums: list[int]
 
 
 class AskReply(TypedDict):

@@ -29,6 +29,9 @@ class Result(Strict):
     id: Id
     outputs: dict[str, Any] | None = None
     error: ErrorText | None = None
+    checksum: int | None = Field(
+        default=None, description="The point's, from its pair. A result of another point is then refused."
+    )
 
     @model_validator(mode="after")
     def _check(self) -> Self:

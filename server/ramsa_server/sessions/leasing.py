@@ -8,7 +8,7 @@ from ramsa_server.schema.fields import quoted
 from ramsa_server.schema.problem import Problem
 from ramsa_server.schema.replies import AskReply, LeaseReply, Pair
 from ramsa_server.schema.requests import Ask, Leases
-from ramsa_server.sessions import lost_leases, search, verifying
+from ramsa_server.sessions import checksums, lost_leases, search, verifying
 from ramsa_server.sessions.runtime import stored_inputs
 from ramsa_server.sessions.session import Session, timestamp
 from ramsa_server.storage import pairs
@@ -76,15 +76,16 @@ def offer(session: Session, ask: Ask, request_key: str | None) -> list[OpenPair]
 
 
 def _pair_reply(session: Session, pair: OpenPair) -> Pair:
-    runtime = session.runtime
+    runtime, points = session.runtime, list(lost_leases.offered_points(pair))
     return {
         "id": session.pair_id(pair.serial),
         "expires_at": timestamp(pair.expires_at),
         "lease_seconds": runtime.problem.lease_seconds,
         "points": [
             runtime.point(session.point_id(serial), point["seed"], stored_inputs(point))
-            for serial, point in lost_leases.offered_points(pair)
+            for serial, point in points
         ],
+        "checksums": [checksums.of_issued(point) for _, point in points],
     }
 
 

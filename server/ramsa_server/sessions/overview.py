@@ -30,8 +30,8 @@ def _seconds_left(session: Session, overview: Overview) -> float | None:
     if record.phase == "verification":
         left = (overview.verification_planned or 0) - (overview.verification_told or 0)
     else:
-        plan = session.runtime.problem.verification
-        left = record.budget - record.search_told + (plan.samples if plan else 0)
+        cost = verifying.cost(session)
+        left = record.budget - record.search_told + (cost["evaluations"] if cost else 0)
     return round(max(left, 0) * seconds, 1)
 
 

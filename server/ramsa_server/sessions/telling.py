@@ -8,7 +8,7 @@ from ramsa_server.schema.fields import quoted
 from ramsa_server.schema.outputs import extra_outputs, named_outputs
 from ramsa_server.schema.replies import Outcome, Receipt
 from ramsa_server.schema.requests import Result, Tell
-from ramsa_server.sessions import lost_leases, search
+from ramsa_server.sessions import checksums, lost_leases, search
 from ramsa_server.sessions.runtime import stored_inputs
 from ramsa_server.sessions.session import Session
 from ramsa_server.storage import evaluations, pairs, sessions
@@ -55,6 +55,13 @@ def record_results(session: Session, tell: Tell, request_key: str | None) -> lis
         return []
     worker = tell.worker or (tell.ask.worker if tell.ask else None)
     intake = _Intake(session, {result.serial for result in results}, worker, request_key)
+    for index, (told, result) in enumerate(zip(tell.results, results, strict=True)):
+        if told.checksum is not None and told.checksum != intake.checksum(result.serial):
+            raise Invalid(
+                f"results[{index}].id",
+                f"{quoted(told.id)} is now the id of another point, as after a restore from a backup. "
+                "Add this result as an earlier one, with its inputs.",
+            )
     outcomes = [intake.take(result) for result in results]
     intake.store()
     return [
@@ -88,6 +95,10 @@ class _Intake:
         self._evaluations: list[EvaluationRecord] = []
         self._amended: list[EvaluationRecord] = []
         self._failures: list[FailureRecord] = []
+
+    def checksum(self, serial: int) -> int:
+        told = self._told.get(serial)
+        return checksums.of_told(told) if told else checksums.of_issued(self._open[serial][1])
 
     def take(self, result: _Checked) -> Outcome:
         if first := self._told.get(result.serial):

@@ -16,7 +16,7 @@ from tests.client import toy
 from tests.support.pgbouncer import MISSING, PgBouncer, find_pgbouncer
 from tests.support.ports import free_port
 from tests.support.postgres import PASSWORD
-from tests.support.work import problem, work
+from tests.support.work import outcomes, problem, results, work
 
 STALL_LIMIT = "SHOW idle_in_transaction_session_timeout"
 
@@ -110,6 +110,18 @@ def test_a_sqlite_that_is_too_old_is_refused_by_its_version(monkeypatch):
     monkeypatch.setattr(sqlite3, "sqlite_version", "3.7.17")
     with pytest.raises(ServiceError, match=r"SQLite 3\.7\.17, and ramsa needs 3\.26"):
         Service.open(None)
+
+
+def test_the_largest_requests_fit_the_parameter_limit_of_an_old_sqlite():
+    with Service.open(None) as service:
+        with service.database.reading() as connection:
+            connection.connection.setlimit(sqlite3.SQLITE_LIMIT_VARIABLE_NUMBER, 999)
+        id = service.create(problem(budget=4000, method={"name": "ramsa"}))["id"]
+        asked = service.ask(id, {"pairs": 1000})
+        assert service.heartbeat(id, {"pairs": [pair["id"] for pair in asked["pairs"]]})["lost"] == []
+        for outcome in ("accepted", "duplicate"):
+            assert outcomes(service.tell(id, {"results": results(asked)})) == [outcome] * 2000
+        assert service.activity(id)["pairs_leased"] == 0
 
 
 def test_a_fault_stops_a_worker_at_once_with_its_cause_and_its_results_kept(database, tmp_path, monkeypatch):

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator, Sequence
 
 from sqlalchemy import Connection, bindparam, func, select
 
-from ramsa_server.storage.prepared import Prepared
+from ramsa_server.storage.prepared import Prepared, in_parts
 from ramsa_server.storage.records import SEARCH, EvaluationRecord, FailureRecord, Purpose
 from ramsa_server.storage.tables import evaluations, failures
 
@@ -25,8 +25,10 @@ def add(connection: Connection, session: int, records: Sequence[EvaluationRecord
 
 
 def find(connection: Connection, session: int, serials: Collection[int]) -> list[EvaluationRecord]:
-    rows = connection.execute(_RECORD.where(_columns.serial.in_(serials)), {"owner": session})
-    return [EvaluationRecord(*row) for row in rows]
+    queries = (_RECORD.where(_columns.serial.in_(part)) for part in in_parts(serials))
+    return [
+        EvaluationRecord(*row) for query in queries for row in connection.execute(query, {"owner": session})
+    ]
 
 
 def between(connection: Connection, session: int, after: int, last: int) -> list[EvaluationRecord]:

@@ -7,7 +7,7 @@ from functools import cache
 from sqlalchemy import Connection, Integer, bindparam, func, select
 
 from ramsa_server.storage.database import Now
-from ramsa_server.storage.prepared import Prepared
+from ramsa_server.storage.prepared import Prepared, in_parts
 from ramsa_server.storage.records import ABANDONED, RECLAIMED, WAITING, OpenPair
 from ramsa_server.storage.tables import open_pairs
 
@@ -48,16 +48,17 @@ def _listed(session: int, serials: Collection[int]) -> dict[str, int]:
 
 
 def find(connection: Connection, session: int, serials: Collection[int]) -> list[OpenPair]:
-    if not serials:
-        return []
-    query, _ = _find_and_remove(_padded_count(serials))
-    return [OpenPair(*row) for row in query.rows(connection, _listed(session, serials))]
+    found: list[OpenPair] = []
+    for part in in_parts(serials):
+        query, _ = _find_and_remove(_padded_count(part))
+        found += (OpenPair(*row) for row in query.rows(connection, _listed(session, part)))
+    return found
 
 
 def remove(connection: Connection, session: int, serials: Sequence[int]) -> None:
-    if serials:
-        _, removal = _find_and_remove(_padded_count(serials))
-        removal.run(connection, _listed(session, serials))
+    for part in in_parts(serials):
+        _, removal = _find_and_remove(_padded_count(part))
+        removal.run(connection, _listed(session, part))
 
 
 def offerable(

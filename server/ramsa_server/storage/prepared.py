@@ -3,12 +3,20 @@
 SQLAlchemy's general path takes several times longer than these small queries do.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, Delete, Dialect, Insert, Select, Update
 
 from ramsa_server.storage.tables import Json, from_json, to_json
+
+_LONGEST_LIST = 512  # Before 3.32, SQLite takes 999 parameters in a statement.
+
+
+def in_parts(numbers: Collection[int]) -> list[list[int]]:
+    """The numbers in order, in lists that are short enough for one `IN`."""
+    ordered = sorted(numbers)
+    return [ordered[first : first + _LONGEST_LIST] for first in range(0, len(ordered), _LONGEST_LIST)]
 
 
 class _Compiled(NamedTuple):

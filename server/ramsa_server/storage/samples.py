@@ -5,11 +5,10 @@ from typing import Any
 
 from sqlalchemy import Connection, Select, bindparam, or_, select
 
-from ramsa_server.storage.prepared import Prepared
+from ramsa_server.storage.prepared import Prepared, in_parts
 from ramsa_server.storage.tables import evaluations
 
 _columns = evaluations.c
-_MOST_LISTED = 500  # old SQLite takes 999 parameters
 
 
 def _query(*names: str) -> Select[*tuple[Any, ...]]:
@@ -55,11 +54,10 @@ def told(
     connection: Connection, session: int, run: int, positions: Collection[int]
 ) -> dict[tuple[int, int], tuple[int, int, bytes]]:
     """The stream, seed and inputs of each position and turn that has been told, among these positions."""
-    listed = sorted(positions)
     query = _query("position", "turn", "stream", "seed", "inputs")
     found = {}
-    for first in range(0, len(listed), _MOST_LISTED):
-        some = query.where(_columns.position.in_(listed[first : first + _MOST_LISTED]))
+    for part in in_parts(positions):
+        some = query.where(_columns.position.in_(part))
         for position, turn, stream, seed, inputs in connection.execute(
             some, {"owner": session, "of_run": run}
         ):

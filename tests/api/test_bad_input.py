@@ -50,7 +50,7 @@ BAD_PROBLEMS = [
     (constraint(upper=1, level=99), "constraints[0].level", "write 0.99"),
     (constraint(upper=1, level=1), "constraints[0].level", "0.99 for 99%"),
     (constraint(), "constraints[0]", "Add 'upper' or 'lower'"),
-    (constraint(lower=0, upper=1), "constraints[0]", "two constraints"),
+    (constraint(lower=2, upper=1), "constraints[0].lower", "Swap them"),
     (constraint(upper=1, risk="var"), "constraints[0].risk", "'probability', 'cvar' or 'mean'"),
     ({"objective": {"name": "mass", "risk": "cvar"}}, "objective.level", "needs a level"),
     ({"objective": {"name": "mass", "level": 0.9}}, "objective.level", "set risk to 'cvar'"),

@@ -33,7 +33,7 @@ def test_init_then_run_ends_verified(ramsa):
     os.chdir("fresh")
     outcome = ramsa("run", "problem.toml", "--", "./simulate")  # one worker, so that the verdict is no draw
     assert f"VERIFIED after {load_problem('problem.toml')['budget']} evaluations" in outcome.stdout
-    assert re.search(r"stress +<= 235 in 95% of runs .* verified", outcome.stdout)
+    assert re.search(r"stress +<= 235 MPa in 95% of runs .* verified", outcome.stdout)
     assert re.search(r"(?m)^0:\d\d:\d\d  search \d+/", outcome.stderr)
     assert "\x1b" not in outcome.output
 

@@ -143,3 +143,11 @@ def test_bad_data_make_no_database(tmp_path):
     with pytest.raises(ramsa.InvalidRequest, match="stress"):
         ramsa.optimize(plate, problem(), database=tmp_path / "runs.db", data=[{"width": 1, "mass": 1}])
     assert not list(tmp_path.glob("*.db"))
+
+
+@pytest.mark.parametrize("method", ["trust-region", "ramsa"])
+def test_the_search_begins_near_the_best_of_them(service, method):
+    rows = [{"width": width / 10, **simulate({"width": width / 10}, width)} for width in range(50, 300)]
+    id = service.create(problem(method={"name": method}, budget=1000))["id"]
+    service.add(id, rows)
+    assert all(9 < point["x"]["width"] < 16 for point in points(service.ask(id)))  # the start was 20

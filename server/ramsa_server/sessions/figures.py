@@ -62,9 +62,8 @@ class Figures:
             elif item.group is None and self._estimates[joint].value is not None:
                 figures.append(self._figure(item.name, joint))
             else:
-                figures.append(
-                    self._figure(item.name, joint, _band(*(self._estimates[at] for at in columns)))
-                )
+                below, above, group = (self._estimates[at] for at in (*columns, joint))
+                figures.append(self._figure(item.name, joint, _band(below, above, group)))
         return figures
 
     def _groups(self) -> dict[str, int]:
@@ -142,10 +141,14 @@ class Figures:
         ]
 
 
-def _band(below: Estimate, above: Estimate) -> Estimate:
-    """No run can break both sides of a band, so their chances of a failure add up."""
+def _band(below: Estimate, above: Estimate, group: Estimate) -> Estimate:
+    """No run can break both sides of a band, so their chances of a failure add up.
+
+    The band holds at least as often as its group does.
+    """
     if below.value is None or above.value is None:
         return Estimate()
-    low = None if below.low is None or above.low is None else max(below.low + above.low - 1, 0.0)
+    value = max(below.value + above.value - 1, 0.0)
+    low = min(max((below.low or 0.0) + (above.low or 0.0) - 1, group.low or 0.0), value)
     high = None if below.high is None or above.high is None else min(below.high + above.high - 1, 1.0)
-    return Estimate(max(below.value + above.value - 1, 0.0), low, high and max(high, 0.0))
+    return Estimate(value, low, high and max(high, 0.0))

@@ -20,11 +20,13 @@ from ramsa_server.methods.ramsa.pilot import Pilot
 from ramsa_server.methods.ramsa.settings import Settings
 from ramsa_server.methods.ramsa.smoothing import perturb
 from ramsa_server.methods.ramsa.state import State
+from ramsa_server.methods.shared.good_results import good_design, usable
 
 _T_MAX = math.pi / 2  # the range of the transformed outputs
 _LAMBDA_MAX = 1e3
 _EPSILON = 1e-8
 _OBJECTIVES_KEPT = 64
+_EARLIER_RESULTS = 20_000  # the most that are looked through
 _NOTHING = np.empty(0)
 
 
@@ -94,7 +96,8 @@ class Ramsa:
         memo: Document
         if number < state.pilot.pairs:
             trial = number % len(state.pilot.trials)
-            centre, beta, memo = task.start, state.pilot.trials[trial].beta, {"trial": trial}
+            centre = state.x if state.imported else task.start
+            beta, memo = state.pilot.trials[trial].beta, {"trial": trial}
         else:
             centre, beta = state.x, state.beta1
             # The simulator never sees t, so v is made from these shares later, about the t of that time.
@@ -184,13 +187,16 @@ class Ramsa:
         )
 
     def refit_window(self, state: State, evaluations: int) -> int:
-        return 0
+        """Earlier results hold no gradients, so they only place the start."""
+        return _EARLIER_RESULTS if self._task.imported > state.imported and not evaluations else 0
 
     def refit(self, state: State, recent: Observations, evaluations: int) -> State:
-        return state
+        results = usable(recent)
+        start = good_design(results, self._task) if len(results) else state.x
+        return replace(state, x=start, anchor=start, imported=self._task.imported)
 
     def report(self, state: State, recent: Observations) -> Report:
-        return reporting.report(self._task, self._settings, state, recent)
+        return reporting.report(self._task, self._settings, state, recent.only(recent.purposes != "imported"))
 
     def dump(self, state: State) -> Document:
         return state.dump()

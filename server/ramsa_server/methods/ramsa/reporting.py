@@ -21,7 +21,7 @@ def report(task: Task, settings: Settings, state: State, recent: Observations) -
     if len(outputs):
         mixed = ", with epistemic values drawn at random and not at their worst" if task.epistemic else ""
         notes.append(
-            f"Until there is a verification, the figures come from {len(outputs)} recent evaluations near "
+            f"The search's figures come from {len(outputs)} recent evaluations near "
             f"the design{mixed}. Those describe its surroundings, and not the design itself."
         )
     estimates = tuple(map(_estimate, task.risks, outputs.T))

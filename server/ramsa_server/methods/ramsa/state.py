@@ -8,7 +8,7 @@ import numpy as np
 from ramsa_server.methods.interface import Array, Document
 from ramsa_server.methods.ramsa.pilot import Pilot
 
-_VERSION = 1
+_VERSION = 2
 _ARRAYS = ("x", "t", "multipliers", "alpha", "M", "V", "half", "anchor", "objectives", "steps")
 
 
@@ -29,11 +29,13 @@ class State:
     beta1: float
     steps: Array
     pilot: Pilot
+    imported: int = 0  # earlier results that have been looked at
 
     def dump(self) -> Document:
         return {
             "version": _VERSION,
             "iteration": self.iteration,
+            "imported": self.imported,
             "beta1": self.beta1,
             "pilot": self.pilot.dump(),
             **{name: getattr(self, name).tolist() for name in _ARRAYS},
@@ -43,6 +45,7 @@ class State:
     def load(cls, document: Document) -> Self:
         return cls(
             iteration=document["iteration"],
+            imported=document.get("imported", 0),  # version 1 has none
             beta1=document["beta1"],
             pilot=Pilot.load(document["pilot"]),
             **{name: np.array(document[name], dtype=float) for name in _ARRAYS},

@@ -3,9 +3,9 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.stats import rankdata
 
 from ramsa_server.methods.interface import Array, Observations, Task
+from ramsa_server.methods.shared.good_results import among_the_best, good_design, usable
 from ramsa_server.methods.space.rules import Mask
 from ramsa_server.methods.trust_region.neighbourhood import Neighbourhood
 from ramsa_server.methods.trust_region.state import State
@@ -53,34 +53,20 @@ def follow_far_points(state: State, far: Observations, near: Neighbourhood, task
     passing = cheaper & (far.outputs[:, 1:] <= 0).all(axis=1)
     if cheaper.sum() < _LEAST_CHEAPER * len(far) or passing.sum() < _LEAST_PASSING * cheaper.sum():
         return None
-    centre = _among_the_best(far.only(passing), far.outputs[passing, 0], 0.25, task)
+    centre = among_the_best(far.only(passing), far.outputs[passing, 0], 0.25, task)
     return moved(state, centre, first_widths(task, centre))
 
 
 def begin_from(state: State, results: Observations, task: Task) -> State:
     """Start at a good one of these results: a cheap one that passed, or else the nearest to passing."""
-    results = results.only(
-        ~np.isnan(results.outputs[:, 0]) & (np.abs(results.x - 0.5) <= 0.5 + 1e-9).all(axis=1)
-    )
-    if not len(results):
+    if not len(results := usable(results)):
         return state
-    limits = results.outputs[:, 1:]
-    passing = (limits <= 0).all(axis=1)
-    if passing.any() and task.has_objective:
-        centre = _among_the_best(results.only(passing), results.outputs[passing, 0], 0.1, task)
-    else:
-        excesses = rankdata(np.maximum(limits, 0) if task.has_objective else limits, axis=0)
-        centre = _among_the_best(results, excesses.max(axis=1, initial=0), 0.02, task)
+    centre = good_design(results, task)
     # The region takes in the nearer half of them, so that an earlier search goes on at its own scale.
     widths = first_widths(task, centre)
     nearer = np.argsort((((results.x - centre) / widths) ** 2).sum(axis=1))[: 1 + len(results) // 2]
     widths = np.clip(np.sqrt(((results.x[nearer] - centre) ** 2).mean(axis=0)), widths / 2, 3 * widths)
     return replace(moved(state, centre, widths), design=centre)
-
-
-def _among_the_best(results: Observations, scores: Array, share: float, task: Task) -> Array:
-    """Not the very best, which is the likeliest to owe its rank to noise."""
-    return task.space.nearest(results.x[np.argsort(scores, kind="stable")[int(share * len(scores))]])
 
 
 def _widened(state: State, task: Task) -> State:

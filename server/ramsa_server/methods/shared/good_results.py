@@ -1,0 +1,28 @@
+"""Choosing a design from single evaluations, with no model."""
+
+import numpy as np
+from scipy.stats import rankdata
+
+from ramsa_server.methods.interface import Array, Observations, Task
+
+
+def usable(results: Observations) -> Observations:
+    """Those that gave outputs and lie within today's bounds."""
+    return results.only(
+        ~np.isnan(results.outputs[:, 0]) & (np.abs(results.x - 0.5) <= 0.5 + 1e-9).all(axis=1)
+    )
+
+
+def good_design(results: Observations, task: Task) -> Array:
+    """Of some usable results, a cheap one that passed, or else one of the nearest to passing."""
+    limits = results.outputs[:, 1:]
+    passing = (limits <= 0).all(axis=1)
+    if passing.any() and task.has_objective:
+        return among_the_best(results.only(passing), results.outputs[passing, 0], 0.1, task)
+    excesses = rankdata(np.maximum(limits, 0) if task.has_objective else limits, axis=0)
+    return among_the_best(results, excesses.max(axis=1, initial=0), 0.02, task)
+
+
+def among_the_best(results: Observations, scores: Array, share: float, task: Task) -> Array:
+    """Not the very best, which is the likeliest to owe its rank to noise."""
+    return task.space.nearest(results.x[np.argsort(scores, kind="stable")[int(share * len(scores))]])

@@ -153,3 +153,28 @@ def test_a_crash_in_a_verification_is_not_handed_back_as_if_nothing_had_happened
     with Custom(2) as pool, pytest.raises(ramsa.ExecutorError):
         session.run(toy.die, executor=pool)
     assert session.activity()["pairs_leased"] > 0
+
+
+class LosesOneJob(ThreadPoolExecutor):
+    has_lost = False
+
+    def submit(self, function):
+        if self.has_lost:
+            return super().submit(function)
+        self.has_lost, future = True, Future()
+        future.set_exception(RuntimeError("The node was killed."))
+        return future
+
+
+def test_a_lost_job_is_run_again_quietly_in_the_search_but_told_in_a_verification(embedded):
+    session = embedded.create(toy.problem(budget=4))
+    with LosesOneJob(1) as pool:
+        session.run(toy.simulate, executor=pool)
+    assert session.activity()["failures"] == []
+    session.verify(60, x={"width": 6})
+    with processes(1) as pool, pytest.raises(ramsa.ExecutorError, match="top of a module"):
+        session.run(lambda point: toy.simulate(point), executor=pool)
+    with LosesOneJob(1) as pool:
+        assert session.run(toy.simulate, executor=pool).verdict == "verified"
+    (failure,) = session.activity()["failures"]
+    assert "node was killed" in failure["error"]

@@ -5,6 +5,7 @@ import time
 from collections import Counter, deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
+from pickle import PickleError
 
 from ramsa.backend import Document
 from ramsa.errors import ExecutorError
@@ -19,6 +20,7 @@ JobFuture = Future[tuple[Document, float]]
 
 # How often a point is submitted to an executor that loses it. A node that goes away costs it one of these.
 ATTEMPTS = 3
+_CANNOT_PICKLE = (PickleError, AttributeError, TypeError, ImportError)  # so the simulation never began
 
 
 class ExecutorUnusable(ExecutorError):
@@ -44,6 +46,7 @@ class ExecutorRunner:
         self._woken = threading.Event()
         self._losses: Counter[str] = Counter()
         self._has_worked = False
+        self.verifying = False
 
     def capacity(self) -> int:
         return self._capacity.now(self._futures)
@@ -126,9 +129,10 @@ class ExecutorRunner:
 
     def _try_again(self, point: Point, error: BaseException, into: list[Finished]) -> None:
         self._losses[point.id] += 1
-        if self._losses[point.id] < ATTEMPTS:
+        must_tell = self.verifying and (self._has_worked or not isinstance(error, _CANNOT_PICKLE))
+        if self._losses[point.id] < ATTEMPTS and not must_tell:
             self.start(point)
-        elif self._has_worked:
+        elif self._has_worked or must_tell:
             into.append(Finished(point, failure(point.id, f"The executor lost it: {error!r}"), 0.0))
         else:
             raise unusable(error) from error

@@ -35,6 +35,9 @@ class Finished(NamedTuple):
 
 
 class Runner(Protocol):
+    verifying: bool
+    """While this is set, a lost simulation is told as failed, since to run it again could hide a crash."""
+
     def capacity(self) -> int:
         """How many simulations should be running."""
 

@@ -97,7 +97,7 @@ class Worker:
                 raise NotFound(message, deleted=True) from None
             except ExecutorBroken:
                 # To hand back the point that did it would hide a failure. A lease that runs out counts.
-                self._leave(releasing=self._reply["status"] != "verifying")
+                self._leave(releasing=not self._runner.verifying)
                 raise
             except BaseException:
                 self._leave()
@@ -188,6 +188,7 @@ class Worker:
         if reply.get("paused_by") == "user" and self._reply.get("paused_by") != "user":
             logger.warning("The session is paused. Waiting for it to be resumed.")
         self._reply = reply
+        self._runner.verifying = reply["verification"] is not None
         self._ask_at = time.monotonic() + reply.get("retry_after", 0.0)
         if self._progress:
             self._progress(Progress.from_dict(reply))

@@ -30,6 +30,7 @@ class InlineRunner:
     def __init__(self, simulate: Simulator, names: Sequence[str]) -> None:
         self._simulate = simulate
         self._names = names
+        self.verifying = False
         self._point: Point | None = None
         self._woken = threading.Event()
 

@@ -10,6 +10,7 @@ A pool gives no public way to see its settings or its processes, so this module 
 import os
 import signal
 import tempfile
+import time
 from collections import deque
 from collections.abc import Sequence
 from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor
@@ -27,7 +28,7 @@ from ramsa.worker.executors import ATTEMPTS, ExecutorRunner, JobFuture, unusable
 from ramsa.worker.jobs import Finished, Job
 from ramsa.worker.signals import Interruptible
 
-_REAPING_SECONDS = 1.0
+_REAPING_SECONDS = 5.0
 
 
 def is_process_pool(executor: Executor | None) -> TypeGuard[ProcessPoolExecutor]:
@@ -154,8 +155,10 @@ def _broke(future: JobFuture) -> bool:
 
 
 def _cause_of_death(process: BaseProcess) -> str:
-    process.join(_REAPING_SECONDS)
-    code = process.exitcode
+    # `join` will not do: it returns with no exit code if the pool's own thread is reaping the process.
+    deadline = time.monotonic() + _REAPING_SECONDS
+    while (code := process.exitcode) is None and time.monotonic() < deadline:
+        time.sleep(0.005)
     if code is None:
         return "The simulation's process died."
     if code >= 0:

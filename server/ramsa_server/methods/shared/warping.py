@@ -13,7 +13,7 @@ from ramsa_server.methods.space.rules import Mask
 
 # The pole's distance beyond the data, over the distance from their median to that end.
 _POLES = np.geomspace(0.004, 8.0, 10)
-_WINSORIZED = 0.01  # at each end, so that no rare spike chooses the map
+_TRIMMED = 0.01  # at each end, so that no rare spike chooses the map
 _LEAST_GAIN = 8.0  # in log likelihood; the best of 20 maps seldom gains half of it by chance
 _LINEAR_WITHIN = 1 / 8  # of the pole's distance from the data; a stray value there must stay finite
 _STRAY = 1.5  # interdecile ranges: values past a gap of this length are clipped, a third of the way into it
@@ -43,10 +43,8 @@ class Warp:
         distance = np.exp(min(logarithm, 100.0)) if logarithm > 0 else 1 + logarithm
         return float(self.pole + self.side * self.knee * distance)
 
-    @property
-    def slope(self) -> float:
-        """The derivative at 0."""
-        return 1 / max(-self.side * self.pole, self.knee) if self.side else 1.0
+    def slope(self, y: float) -> float:
+        return 1 / max(self.side * (y - self.pole), self.knee) if self.side else 1.0
 
     def _log(self, y: Array) -> Array:
         distances = np.clip(self.side * (y - self.pole), -1e100 * self.knee, 1e100 * self.knee) / self.knee
@@ -55,24 +53,26 @@ class Warp:
 
 def choose_warp(y: Array, span: Array) -> Warp:
     """The map under which a regression describes `y` best. `span` is an orthonormal basis of its terms."""
-    ordered, cut = np.sort(y), 1 + int(_WINSORIZED * len(y))
+    ordered, cut = np.sort(y), 1 + int(_TRIMMED * len(y))
     low, median, high = ordered[cut], ordered[len(y) // 2], ordered[-1 - cut]
     if not 1e-9 * (high - low) + 1e-13 * abs(median) + 1e-100 < min(median - low, high - median):
         return Warp()
-    inside = (np.clip(y, low, high) - low) / (high - low)
+    kept = (low <= y) & (y <= high)
+    inside, span = (y[kept] - low) / (high - low), span[kept]
     below = (median - low) / (high - low)
     gaps = np.concatenate([below * _POLES, (1 - below) * _POLES])
     sides = np.repeat([1.0, -1.0], len(_POLES))
     logs = np.log(np.where(sides[:, None] > 0, inside, 1 - inside) + gaps[:, None])
     # Divided by its geometric mean slope, each map's likelihood is a matter of its residuals alone.
     maps = np.vstack([inside, logs * np.exp(logs.mean(axis=1, keepdims=True))])
-    squares = ((maps - maps @ span @ span.T) ** 2).sum(axis=1) + 1e-20
-    gains = (len(y) - span.shape[1]) / 2 * np.log(squares[0] / squares[1:])
+    fitted = maps @ span @ np.linalg.inv(span.T @ span + 1e-12 * np.eye(span.shape[1])) @ span.T
+    squares = ((maps - fitted) ** 2).sum(axis=1) + 1e-18
+    gains = (len(inside) - span.shape[1]) / 2 * np.log(squares[0] / squares[1:])
     best = int(np.argmax(gains))
     if gains[best] < _LEAST_GAIN:
         return Warp()
     side, gap = float(sides[best]), float(gaps[best] * (high - low))
-    return Warp(side, low - gap if side > 0 else high + gap, _LINEAR_WITHIN * gap)
+    return Warp(side, float(low - gap if side > 0 else high + gap), _LINEAR_WITHIN * gap)
 
 
 def clip_strays(warp: Warp, y: Array) -> Warp:

@@ -45,7 +45,8 @@ def answer_with(
                 and multipliers[0]
                 and not plan.unmet.any()
             ):
-                rate = objective.unit / multipliers[0] * model.warp.slope / model.unit
+                rate = objective.unit / multipliers[0] * model.warp.slope(0.0) / model.unit
+                rate /= objective.warp.slope(objective.estimate(terms).value or 0.0)
                 prices[column] = float(min(multipliers[column] * rate, 1e300))
     shares = next_shares(task, shares, planner.requirements, estimates)
     dependence = {column: item.dependence for item in planner.requirements for column in item.columns}

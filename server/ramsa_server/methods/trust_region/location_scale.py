@@ -13,7 +13,7 @@ from ramsa_server.methods.trust_region.models import Z95, Surface, chance, quadr
 from ramsa_server.methods.trust_region.neighbourhood import OUTLYING, Neighbourhood, standardize
 from ramsa_server.methods.trust_region.regression import Prior, Regression, least_squares, without_idle_terms
 from ramsa_server.methods.trust_region.spread import Spread, spread_factors, typical_size
-from ramsa_server.methods.trust_region.tails import Tail, estimate_tail
+from ramsa_server.methods.trust_region.tails import Tail, estimate_tail, fit_curve
 
 Noise = Literal["none", "constant", "varying"]
 
@@ -75,7 +75,7 @@ class LocationScale:
         variance = float(quadratic_form(terms, self._covariance(spread)))
         if self.risk.kind != "probability":
             value, half = float(self._risk(terms)), Z95 * (pooled + _SELECTION * variance) ** 0.5
-            return Estimate(self.unit * value, self.unit * (value - half), self.unit * (value + half))
+            return Estimate(*(self.warp.inverse(self.unit * (value + side * half)) for side in (0, -1, 1)))
         limit, count = self.tail.value - float(self._risk(terms)) / spread, len(self.ordered)
         # The model's variance makes the sample worth less, unless every residual is far from the limit.
         is_far = limit - Z95 * variance**0.5 / spread > self.ordered[-1]
@@ -153,7 +153,9 @@ def fit_location_scale(
     if noise == "varying" and robust and Kind.CELL in basis.kinds:
         for kind in (Kind.CATEGORY, Kind.CELL):
             own = basis.kinds == kind
-            differences, variances = _own_tails(terms[:, own], adjusted, tail, risk)
+            if (terms[:, own].sum(axis=0) >= _LEAST_IN_CELL).sum() < 2:
+                continue
+            differences, variances = _own_tails(terms[:, own], adjusted, risk)
             sizes = (spreads @ terms[:, own] + spreads.mean()) / (terms[:, own].sum(axis=0) + 1)
             offsets[own], shape_variances[own] = sizes * differences, sizes**2 * variances
             adjusted = adjusted - terms[:, own] @ differences
@@ -176,15 +178,18 @@ def fit_location_scale(
     )
 
 
-def _own_tails(indicators: Array, residuals: Array, pooled: Tail, risk: Risk) -> tuple[Array, Array]:
+def _own_tails(indicators: Array, residuals: Array, risk: Risk) -> tuple[Array, Array]:
     """For each indicator, how much longer the tail of its points is than the pooled one, and the variance.
 
     These are random effects: each is shrunk by how little the tails differ beyond their errors.
     """
     differences, variances = np.zeros(indicators.shape[1]), np.full(indicators.shape[1], np.inf)
-    for index in np.flatnonzero(indicators.sum(axis=0) >= _LEAST_IN_CELL):
-        own = estimate_tail(np.sort(residuals[indicators[:, index] > 0]), risk)
-        differences[index], variances[index] = own.value - pooled.value, own.error**2 + 1e-12
+    counts, pooled = indicators.sum(axis=0), fit_curve(np.sort(residuals), risk)[0]
+    for index in np.flatnonzero(counts >= _LEAST_IN_CELL):
+        own = fit_curve(np.sort(residuals[indicators[:, index] > 0]), risk)[0]
+        # A small sample's own error is least just when its tail is too short.
+        error = max(own.error, pooled.error * (len(residuals) / counts[index]) ** 0.5, 1e-6)
+        differences[index], variances[index] = own.value - pooled.value, error**2
     # DerSimonian and Laird's moment estimate, less one standard error of the chi-square that it rests on.
     count, precision = int(np.isfinite(variances).sum()), (1 / variances).sum() + 1e-12
     between = max((differences**2 / variances).sum() - count - (2 * count) ** 0.5, 0.0) / precision

@@ -15,13 +15,13 @@ from ramsa_server.methods.interface import (
     TradeOff,
     Unsupported,
 )
-from ramsa_server.methods.shared.cases import Cases
 from ramsa_server.methods.trust_region import state as stored
 from ramsa_server.methods.trust_region.notes import write_notes
 from ramsa_server.methods.trust_region.restarts import begin_from
 from ramsa_server.methods.trust_region.sampling import BOTH_EVERY, Sampler
 from ramsa_server.methods.trust_region.search import Search
 from ramsa_server.methods.trust_region.state import State
+from ramsa_server.methods.trust_region.tradeoff import trade_off
 from ramsa_server.methods.trust_region.widths import first_widths, is_travelling
 
 MAX_VARIABLES = 100
@@ -29,7 +29,6 @@ MAX_VARIABLES = 100
 _WINDOW = 20_000  # evaluations
 _WINDOW_CELLS = 2_000_000  # numbers
 _TRAVELLING_GROWTH, _RESTING_GROWTH = 0.08, 0.22  # of the evaluations, between fits
-_LEAST_FITS, _LEAST_BATCH = 4, 8  # even with more variables than points, a few rough steps beat one
 _FIRST_MARGIN = 2.5  # standard errors, until the fits say what each limit's margin costs
 _LONGEST_WAIT = 500  # evaluations
 _AT_THE_CENTRE = 0.02  # widths
@@ -50,12 +49,9 @@ class TrustRegion:
                 f"'trust-region' takes at most {MAX_VARIABLES} free variables, and this problem has {count}. "
                 "Fix some, or name the method 'ramsa', which suits large problems.",
             )
-        # A batch is enough for a slope and a curvature of each input, with some left to measure the noise.
-        enough = 2 * (count + len(task.epistemic)) + 6
-        self._batch = min(enough, max(task.budget // _LEAST_FITS, _LEAST_BATCH))
-        self._task, self._cases = task, Cases(task.epistemic)
+        self._task, self._search = task, Search(task)
+        self._batch, self._cases = self._search.batch, self._search.cases
         self._sampler = Sampler(task, self._cases)
-        self._search = Search(task, self._cases, least_points=min(count + 4, self._batch // 2 + 1))
         self.model_window = min(_WINDOW, _WINDOW_CELLS // (count + len(task.epistemic) + len(task.risks)))
         self._first = self._first_state()
 
@@ -155,7 +151,7 @@ class TrustRegion:
         )
 
     def tradeoff(self, state: State, recent: Observations) -> list[TradeOff]:
-        return []
+        return trade_off(self._task, state, self._fair(recent))
 
     def dump(self, state: State) -> Document:
         return stored.dump(state)

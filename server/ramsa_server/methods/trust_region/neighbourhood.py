@@ -84,11 +84,12 @@ def standardize(y: Array) -> tuple[Array, Array, Array]:
     return median, scale, (y - median) / scale
 
 
-def trusted_counts(near: Neighbourhood, columns: list[int], basis: Basis) -> list[int]:
+def trusted_counts(near: Neighbourhood, columns: list[int], basis: Basis, least_share: float) -> list[int]:
     """For each column, the most points whose fit leaves no pattern in the residuals nearest the centre."""
     distinct, outputs = np.cumsum(near.distinct), near.outputs[:, columns]
     counts = np.empty(len(columns), dtype=int)
     pending, size, fewest = np.arange(len(columns)), int(distinct[-1]), fewest_points(basis)
+    fewest = max(fewest, int(least_share * size))
     while len(pending):
         counts[pending] = count = int(np.searchsorted(distinct, size, side="right"))
         if size <= fewest:

@@ -10,7 +10,7 @@ from ramsa_server.methods.shared.lattice import fingerprints
 from ramsa_server.methods.shared.margins import reserve
 from ramsa_server.methods.shared.warping import Warp, choose_warp, clip_strays
 from ramsa_server.methods.space.rules import Mask
-from ramsa_server.methods.trust_region.basis import Basis
+from ramsa_server.methods.trust_region.basis import Basis, Kind
 from ramsa_server.methods.trust_region.location_scale import LocationScale, Noise, fit_location_scale
 from ramsa_server.methods.trust_region.models import Model, chance
 from ramsa_server.methods.trust_region.neighbourhood import Neighbourhood, trusted_counts
@@ -20,6 +20,7 @@ _MOST_MODELS = 120  # no more constraints than variables bind at once, and the c
 _TIED_SHARE = 0.12  # of the points at one value, past which an output counts as discrete
 _TIE = 1e-7  # of the output's range and of its distance to the limit: a solver's 0 is seldom exact
 _CLOSE, _FAR = 0.3, 0.8  # headroom below which a constraint gets the finest model, and above which none
+_LEAST_IN_SURVEY = 0.6  # of the points: a close fit to a few cells would forget the others
 _WARP_POINTS = 600  # are plenty to choose one number
 _LEAST_WARP_POINTS = 8  # beyond the terms that are fitted to them
 
@@ -85,7 +86,7 @@ def fit_outputs(
     closest = set(np.argsort(np.append(-np.inf, headroom[1:]), kind="stable")[:_MOST_MODELS].tolist())
     far = np.inf if every else _FAR + 30 / len(near)  # few points say little of a tail
 
-    fits, ordinary = Fits({}, {}), []
+    fits, ordinary, surveying = Fits({}, {}), [], Kind.CELL in basis.kinds
     for column, risk in enumerate(aims):
         is_chance, first = risk.kind == "probability", float(outputs[0, column])
         is_flag = is_chance and discrete[column]
@@ -103,12 +104,16 @@ def fit_outputs(
             fits.counted[column] = Estimate()
 
     close = (_headroom(outputs[: 1 + len(near) // 2]) < _CLOSE) | (not task.has_objective)
-    chances = [column for column in ordinary if aims[column].kind == "probability"]
-    warps = _choose_warps(near, [column for column in chances if close[column] & ~discrete[column]], basis)
+    chances = [c for c in ordinary if aims[c].kind == "probability" and close[c] and not discrete[c]]
+    # An exact objective has the same best design under any increasing map, and over many cells it needs one.
+    exact = [0] if surveying and not noisy[0] else []
+    warps = _choose_warps(near, exact + chances, basis)
     warped = replace(near, outputs=outputs.copy())
     for column, warp in warps.items():
         warped.outputs[:, column] = warp(outputs[:, column])
-    counts = trusted_counts(warped, ordinary, basis)
+    counts = trusted_counts(
+        warped, ordinary, basis, _LEAST_IN_SURVEY * (surveying and task.space.size == np.inf)
+    )
     trusted = {count: warped.only(slice(count)) for count in counts}
     for column, count in zip(ordinary, counts, strict=True):
         risk = aims[column]
@@ -122,8 +127,8 @@ def fit_outputs(
 
 def _choose_warps(near: Neighbourhood, columns: list[int], basis: Basis) -> dict[int, Warp]:
     rows = slice(None, None, 1 + len(near) // max(_WARP_POINTS, 3 * basis.size))
-    terms = near.terms[rows]
-    if len(terms) < 2 * basis.size:
+    terms = near.terms[rows][:, basis.kinds != Kind.CELL]
+    if len(terms) < 2 * basis.smooth_size:
         terms = terms[:, : basis.variables + 1]
     if not columns or len(terms) < terms.shape[1] + _LEAST_WARP_POINTS:
         return {}

@@ -1,13 +1,12 @@
 """From models to a design: which surfaces to hold, the model problem's solution, and what each one costs."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from ramsa_server.methods.interface import Array
-from ramsa_server.methods.shared.model_problem import PENALTY, TOLERANCE, Box, Solution, solve
+from ramsa_server.methods.shared.model_problem import Box, Solution, solve
 from ramsa_server.methods.shared.scales import Scales
 from ramsa_server.methods.space.rules import Mask
 from ramsa_server.methods.trust_region.models import Model, Surface
@@ -18,7 +17,6 @@ from ramsa_server.methods.trust_region.requirements import Requirement
 
 _ROUNDS = 3  # of solving, and then holding the epistemic cases that the solution made worse
 _INDIFFERENCE = 0.7  # standard errors on either side, within which two cases are equally bad
-_LONGEST_REPAIR = 0.5  # of a continuous variable's range, to make up for a change of the discrete ones
 
 
 @dataclass(frozen=True)
@@ -134,29 +132,11 @@ class Planner:
             named[column] = case
         return named
 
-    def merit(self, plan: Plan, free: Mask, factor: float = 1.0) -> Callable[[Array], Array]:
-        """For rows of designs, about what the objective would be with the `free` variables planned again.
-
-        That is the plan's Lagrangian, with `factor` times its margins, as far as those variables can go.
-        """
-        program, solution, widths = plan.program, plan.solution, self.region.widths
-        objectives, gradients = program.objectives, program.gradients(solution.z) * free / widths
-        prices = np.where(solution.unmet | objectives, 0.0, solution.multipliers)
-        longest = _LONGEST_REPAIR * self._scales.ranges(plan.design)
-
-        def merits(x: Array) -> Array:
-            terms = {case.tobytes(): case for case in plan.cases}
-            terms = {key: self.region.predictors(x, case) for key, case in terms.items()}
-            bounds = [
-                self.models[column].risks(terms[case.tobytes()], factor * margin)
-                for column, case, margin in zip(plan.columns, plan.cases, program.margins, strict=True)
-            ]
-            values = program.joined(np.column_stack(bounds))[0]
-            down, up = np.minimum(x, longest), np.minimum(1 - x, longest)
-            rising, falling = np.maximum(gradients, 0).T, np.maximum(-gradients, 0).T
-            repairable, usable = down @ rising + up @ falling, up @ rising + down @ falling
-            violations = np.maximum(values - repairable - TOLERANCE, 0)[:, ~objectives].sum(axis=1)
-            lagrangian = values[:, objectives].max(axis=1) + np.clip(values, -usable, repairable) @ prices
-            return np.asarray(lagrangian + PENALTY * violations)
-
-        return merits
+    def values(self, plan: Plan, x: Array, factor: float) -> Array:
+        """The functions of a plan's model problem at each row of designs, with `factor` times its margins."""
+        terms = {key: self.region.predictors(x, np.array(key)) for key in set(map(tuple, plan.cases))}
+        bounds = [
+            self.models[column].risks(terms[tuple(case)], factor * margin)
+            for column, case, margin in zip(plan.columns, plan.cases, plan.program.margins, strict=True)
+        ]
+        return plan.program.joined(np.column_stack(bounds))[0]

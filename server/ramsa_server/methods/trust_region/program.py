@@ -4,7 +4,7 @@ import numpy as np
 
 from ramsa_server.methods.interface import Array
 from ramsa_server.methods.trust_region.basis import Basis
-from ramsa_server.methods.trust_region.models import Surface
+from ramsa_server.methods.trust_region.models import Surface, quadratic_form
 from ramsa_server.methods.trust_region.requirements import Requirement
 
 _FURTHEST = 1e4  # widths from a limit; a function that is further would only spoil the solver's arithmetic
@@ -26,6 +26,7 @@ class Program:
         basis: Basis,
     ) -> None:
         self._origin, self._basis = origin, basis
+        self._latest: tuple[bytes, tuple[Array, Array, Array]] | None = None
         sizes = [len(item.columns) for item in requirements]
         self.owners = owners = np.repeat(np.arange(len(sizes)), sizes)
         self._firsts, self._is_joined = np.cumsum(sizes) - sizes, len(sizes) < len(surfaces)
@@ -45,7 +46,9 @@ class Program:
         self.scales /= np.add.reduceat(np.exp(self._log_shares), self._firsts)
         self.scales[self.objectives] = self.scales[self.objectives].max()
 
-        self._coefficients[:, 0] += (self.margins - self._margins) * self.errors(0 * origin)
+        self._coefficients[:, 0] += (self.margins - self._margins) * np.sqrt(
+            quadratic_form(basis.polynomial(origin), self._covariances)
+        )
         self._coefficients[:, 0] -= (1 - caution) * np.array([surface.overshoot for surface in surfaces])
         self.shifts = np.zeros(len(sizes))
         start = self.values(0 * origin)
@@ -87,7 +90,10 @@ class Program:
 
     def _bounds(self, z: Array) -> tuple[Array, Array, Array]:
         """Each surface plus its margin, its standard error, and its covariance times the terms."""
+        if self._latest and self._latest[0] == z.tobytes():  # a solver asks for values, then gradients
+            return self._latest[1]
         terms = self._basis.polynomial(self._origin + z)
         pulls = self._covariances @ terms
         errors = np.sqrt(np.maximum(pulls @ terms, 1e-30))
-        return self._coefficients @ terms + self._margins * errors, errors, pulls
+        self._latest = z.tobytes(), (self._coefficients @ terms + self._margins * errors, errors, pulls)
+        return self._latest[1]

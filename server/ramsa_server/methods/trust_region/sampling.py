@@ -6,6 +6,7 @@ import numpy as np
 
 from ramsa_server.methods.interface import Array, Proposal, Task
 from ramsa_server.methods.shared.cases import Cases
+from ramsa_server.methods.shared.lattice import keeps_rules
 from ramsa_server.methods.shared.scales import Scales
 from ramsa_server.methods.trust_region.state import State
 
@@ -13,6 +14,7 @@ CENTRE_EVERY = 5  # pairs, for one point at the centre
 BOTH_EVERY = 20  # the same for both, whose difference shows which outputs have noise
 _INNER_SHARE, _INNER_SCALE = 0.35, 0.3  # points close to the centre show where a wide model is off
 _REBOUND = 0.05  # of the way back from a bound: points piled on it would look like a discrete output
+_MIRRORS = np.array([[1.0], [-1.0]])
 _EXPLORED_CASES = 0.25  # the share of points at any epistemic case, not at one known to matter
 _EXPLORING = 0.2  # of the budget, over which that share falls from 1
 _FAR_PAIRS, _FAR_SHARE = 16, 0.1  # at most, and as a share of the budget
@@ -64,10 +66,16 @@ class Sampler:
             x[:, index] = np.where(draws[:, index] < scatter[:, index], others, centres[:, index])
         if not len(space.rules):
             return space.snap(x)
-        for point, wanted in enumerate(x):
+        for point, (wanted, centre) in enumerate(zip(x, centres, strict=True)):
+            if space.ordered.any():
+                # The nearest discrete design takes long to find, and a mirror image often keeps the rules.
+                images = np.where(space.categorical, wanted, centre + _MIRRORS * (wanted - centre))
+                images = space.snap(np.clip(images, 0, 1))
+                kept = keeps_rules(images, np.ones(len(centre), dtype=bool), space)
+                wanted = images[np.argmax(kept)] if kept.any() else wanted
             # The rules are kept by moving the variables that were meant to vary.
             scales = state.widths * np.where(scatter[point] > 0, 1.0, 1e-3)
-            x[point] = space.nearest(wanted, scales) if scatter[point].any() else centres[point]
+            x[point] = space.nearest(wanted, scales) if scatter[point].any() else centre
         return x
 
     def _case(self, state: State, rng: np.random.Generator) -> Array:

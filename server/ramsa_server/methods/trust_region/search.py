@@ -30,6 +30,7 @@ _LONG_REACH, _SHORT_REACH, _DESIGN_REACH = 2.0, 1.0, 0.7  # widths; the points r
 
 # Shares of the budget: bold fits and shared seeds; long steps; roaming over a plateau; other cells.
 _OPENING, _SETTLING, _ROAMING, _SURVEYING = 0.15, 0.3, 0.5, 0.6
+_LEAST_FITS, _LEAST_BATCH = 4, 8  # even with more variables than points, a few rough steps beat one
 _BOLD_EVALUATIONS = 60  # for each variable, after which a long tail is believed whatever the budget
 _LEAST_IN_CELL = 0.04  # of the evaluations, for the design's cell to be modelled by itself
 _RIVAL_SHARE = 0.5  # of the points; without a limit to learn or a variable to plan, a rival needs few
@@ -51,18 +52,23 @@ class Round:
 
 
 class Search:
-    def __init__(self, task: Task, cases: Cases, least_points: int) -> None:
-        self._task, self._cases, self._least_points = task, cases, least_points
+    def __init__(self, task: Task) -> None:
+        self._task, self.cases = task, Cases(task.epistemic)
+        # A batch is enough for a slope and a curvature of each input, with some left to measure the noise.
+        enough = 2 * (len(task.start) + len(task.epistemic)) + 6
+        self.batch = min(enough, max(task.budget // _LEAST_FITS, _LEAST_BATCH))
+        self._least_points = min(len(task.start) + 4, self.batch // 2)
 
     def advance(self, state: State, recent: Observations, evaluations: int) -> State:
         """Learn from `recent`, of which `evaluations` were of the budget."""
         task, progress = self._task, evaluations / self._task.budget
-        state, recent = _without_codes(state, recent)
+        state, recent = without_codes(state, recent)
         is_far, noisy = recent.purposes == "far", find_noise(recent)
         state = replace(state, noisy=tuple(noisy.tolist()))
-        state, fitted = self.fit(state, recent.only(~is_far), evaluations)
+        state, fitted = self.fit(state, recent, evaluations)
         if fitted is None:
-            return restarts.leave_crashes(state, recent, task)
+            is_early = len(recent) - is_far.sum() < self._least_points
+            return state if is_early else restarts.leave_crashes(state, recent, task)
 
         told = evaluations + state.imported
         before, (state, answer) = state, self._step(state, fitted, evaluations)
@@ -79,10 +85,10 @@ class Search:
             return restarts.follow_far_points(state, recent.only(is_far), fitted.near, task) or state
         return state
 
-    def fit(self, state: State, local: Observations, evaluations: int) -> tuple[State, Round | None]:
+    def fit(self, state: State, recent: Observations, evaluations: int) -> tuple[State, Round | None]:
         """Late in the search, the design's cell is modelled by itself, unless that leaves a limit unmet."""
-        coarse = widths.find_coarse(self._task, state)
-        region = Region(self._task, self._cases, state.centre, state.widths, coarse, surveying=False)
+        local, coarse = recent.only(recent.purposes != "far"), widths.find_coarse(self._task, state)
+        region = Region(self._task, self.cases, state.centre, state.widths, coarse, surveying=False)
         if not coarse.any():
             return state, self._fit(state, local, region, evaluations)
         if evaluations >= _SURVEYING * self._task.budget and not coarse.all():
@@ -145,8 +151,8 @@ class Search:
         if region.surveying:
             survey = Survey(planner, fitted.near, answer, fitted.margins, evaluations)
             survey.widen(plan.design, share)
-            answer = survey.answer(_LONG_REACH, needs_evidence=has_noisy_limit)
-            target = survey.step(margins, share, _LONG_REACH, caution).design
+            answer = survey.answer(state.design, _LONG_REACH, needs_evidence=has_noisy_limit)
+            target = survey.step(answer, margins, share, _LONG_REACH, caution).design
             if progress < 1:
                 rivals = survey.rivals(answer, target, trying=progress < _SURVEYING)
                 rivals += [answer.design]
@@ -188,7 +194,7 @@ class Search:
         return answer_with_incumbent(state, incumbent, task)
 
 
-def _without_codes(state: State, recent: Observations) -> tuple[State, Observations]:
+def without_codes(state: State, recent: Observations) -> tuple[State, Observations]:
     codes = find_failure_codes(recent.x, recent.outputs)
     if not codes.any():
         return replace(state, suspects=()), recent

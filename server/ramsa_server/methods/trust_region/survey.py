@@ -1,11 +1,13 @@
 """The choice of values for discrete variables. Many cells are screened, and a few are planned exactly."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from ramsa_server.methods.interface import Array
 from ramsa_server.methods.shared.lattice import descend, keeps_rules
+from ramsa_server.methods.shared.model_problem import PENALTY, TOLERANCE
 from ramsa_server.methods.shared.scales import Scales
 from ramsa_server.methods.space.rules import Mask
 from ramsa_server.methods.trust_region.neighbourhood import Neighbourhood
@@ -14,10 +16,55 @@ from ramsa_server.methods.trust_region.plan import Plan, Planner
 _REACH = 2.0  # widths, and so at least two steps
 _TRIAL_REACH = 4.0  # the same in another category, whose best design may be far from this one's
 _LEAP = 0.15  # of a continuous variable's range: how far it may move at once to suit another cell
-_PLANNED = 2  # cells that are planned exactly, for each choice
+_LONGEST_REPAIR = 0.5  # the same, over several fits
+_SINGULAR = 1e-3  # limits whose gradients differ by less than this share move together
+_SURE_REPAIR = 0.1  # of the longest; the promise of a far cell is often the model's error
 _OPTIMISM = -0.7  # times the margins, at which a rival must still promise to be better
+_BESIDE = 1.6  # steps; the models are surest of these cells, so they get rivals of their own
 _LATEST = 8  # evaluations in a cell, which say where its other variables were last
 _LEAST_EVIDENCE = 0.015  # the share of the points that a cell needs to be the answer
+
+
+class Screen:
+    """For rows of designs, about what the objective would be with the `free` variables planned again.
+
+    That is the Lagrangian of a `plan`, with a penalty for what those variables cannot make up.
+    """
+
+    def __init__(self, planner: Planner, plan: Plan, free: Mask) -> None:
+        self._planner, self._plan, self._objectives = planner, plan, plan.program.objectives
+        self._prices = np.where(plan.solution.unmet | self._objectives, 0.0, plan.solution.multipliers)
+        gradients, widths = plan.program.gradients(plan.solution.z) * free, planner.region.widths
+        self._movable = gradients.any(axis=1) & ~self._objectives
+        self._priced = self._movable & (self._prices > 0)
+        # From the functions' values to the step that brings them to 0. Those with a price move together.
+        self._newton = (
+            gradients / ((gradients**2).sum(axis=1, keepdims=True) + 1e-300) * self._movable[:, None]
+        )
+        self._newton[self._priced] = np.linalg.pinv(gradients[self._priced], rcond=_SINGULAR).T
+        self._newton *= widths * free
+        self._rising, self._falling = (np.maximum(side * gradients / widths, 0).T for side in (1, -1))
+        self._longest = _LONGEST_REPAIR * Scales(planner.region.task).ranges(plan.design)
+
+    def __call__(self, x: Array, factor: float, trust: float = 1.0) -> Array:
+        """With `factor` times the margins. Repairs go as far as `trust` times the longest."""
+        values = self._planner.values(self._plan, x, factor)
+        efficiency = np.zeros_like(values)
+        if self._movable.any():
+            # The slopes are another cell's. A Newton step shows how much less they achieve in each of these.
+            steps = -np.where(self._priced, values, np.maximum(values, 0)) @ self._newton
+            moved = np.clip(x + np.clip(steps, -self._longest / 2, self._longest / 2), 0, 1)
+            expected = (moved - x) @ (self._rising - self._falling)
+            x, before, values = moved, values, self._planner.values(self._plan, moved, factor)
+            efficiency = np.clip(((values - before) * expected + 1e-12) / (expected**2 + 1e-12), 0.0, 1.0)
+        down, up = np.minimum(x, trust * self._longest), np.minimum(1 - x, trust * self._longest)
+        repairable = efficiency * (down @ self._rising + up @ self._falling)
+        usable = efficiency * (up @ self._rising + down @ self._falling)
+        violations = np.maximum(values - repairable - TOLERANCE, 0)[:, ~self._objectives].sum(axis=1)
+        lagrangian = (
+            values[:, self._objectives].max(axis=1) + np.clip(values, -usable, repairable) @ self._prices
+        )
+        return np.asarray(lagrangian + PENALTY * violations)
 
 
 class Survey:
@@ -28,10 +75,10 @@ class Survey:
         self._region = region = planner.region
         self._free, self._rng = ~region.coarse, np.random.default_rng(seed)
         self._leap = np.maximum(_LEAP * Scales(region.task).ranges(region.centre) / region.widths, _REACH)
-        self._cells = region.cell_of(near.x)
+        self._screen, cells = Screen(planner, home, self._free), region.cell_of(near.x)
         visited, counts = [home.design], [len(near)]
         for cell in region.cells[region.cells != region.cell_of(region.centre[None])]:
-            rows = np.flatnonzero(self._cells == cell)
+            rows = np.flatnonzero(cells == cell)
             latest = near.x[rows[np.argsort(near.ages[rows])[:_LATEST]]]
             visited.append(np.where(region.coarse, region.task.space.snap(latest[0]), latest.mean(axis=0)))
             counts.append(len(rows))
@@ -47,29 +94,39 @@ class Survey:
         is_new = ~np.isin(self._region.cell_of(found), self._region.cell_of(self._visited))
         self._pool = np.vstack([self._visited, found[is_new]])
 
-    def answer(self, reach: float, needs_evidence: bool) -> Plan:
+    def answer(self, previous: Array, reach: float, needs_evidence: bool) -> Plan:
         """The best plan with the full margins, if need be among the cells that have been sampled enough."""
         cells = (
             self._visited[self._counts >= _LEAST_EVIDENCE * len(self._near)] if needs_evidence else self._pool
         )
-        plans = [self._planner.plan(x, self._free, self._margins, reach) for x in self._best(cells[1:], 1.0)]
+        origins = self._each_cell([self._home.design, previous, *self._best(cells[1:], 1.0)])[1:]
+        plans = [self._planner.plan(x, self._free, self._margins, reach) for x in origins]
         return min([self._home, *plans], key=lambda plan: plan.rank)
 
-    def step(self, margins: Array, factor: float, reach: float, caution: float) -> Plan:
+    def step(self, answer: Plan, margins: Array, factor: float, reach: float, caution: float) -> Plan:
         """The best plan with the smaller `margins` that the centre keeps, which are `factor` of the whole."""
-        origins = [self._region.centre, *self._best(self._pool[1:], factor)]
+        origins = self._each_cell([self._region.centre, answer.design, *self._best(self._pool[1:], factor)])
         plans = [self._planner.plan(x, self._free, margins, reach, caution) for x in origins]
         return min(plans, key=lambda plan: plan.rank)
 
     def rivals(self, answer: Plan, centre: Array, trying: bool) -> list[Array]:
         """Designs worth sampling: those that may yet beat the answer, and if `trying`, another category."""
-        to_beat = self._merit(1.0)(answer.design[None])[0]
+        to_beat = self._screen(answer.design[None], 1.0)[0]
         taken = self._region.cell_of(np.array([answer.design, centre]))
         others = self._pool[~np.isin(self._region.cell_of(self._pool), taken)]
-        origins = [*self._best(others, 1.0, to_beat)[:1], *self._best(others, _OPTIMISM, to_beat)]
+        steps = np.abs(others - answer.design) / (self._region.task.space.spacing(answer.design) + 1e-300)
+        beside = others[(steps[:, self._region.coarse & self._region.live] < _BESIDE).all(axis=1)]
+        origins = self._best(others, 1.0, to_beat)[:1] + self._best(others, _OPTIMISM, to_beat)[-1:]
+        origins += self._best(beside, _OPTIMISM, to_beat)
         if trying and self._region.task.space.categorical.any():
             origins += self._trial()
+        origins = self._each_cell(origins)
         return [self._planner.plan(x, self._free, self._margins / 2, self._leap, 0.0).design for x in origins]
+
+    def _each_cell(self, designs: list[Array]) -> list[Array]:
+        """The first design of each cell."""
+        firsts = np.unique(self._region.cell_of(np.array(designs)), return_index=True)[1] if designs else []
+        return [designs[row] for row in sorted(firsts)]
 
     def _trial(self) -> list[Array]:
         """The best cell in one of the categories that the centre is not in. Each takes its turn."""
@@ -84,17 +141,19 @@ class Survey:
         movable = self._region.coarse & (np.arange(len(start)) != variable)
         return list(self._descend(start, movable, 0.0, start, _TRIAL_REACH)[:1]) if movable.any() else [start]
 
-    def _merit(self, factor: float) -> Callable[[Array], Array]:
-        return self._planner.merit(self._home, self._free, factor)
-
     def _best(self, designs: Array, factor: float, below: float = np.inf) -> list[Array]:
+        """The best design that needs little repair, and the best other, if they promise a merit `below` this."""
         if not len(designs):
             return []
-        merits = self._merit(factor)(designs)
-        return [designs[row] for row in np.argsort(merits, kind="stable")[:_PLANNED] if merits[row] <= below]
+        merits, sure = (self._screen(designs, factor, trust) for trust in (1.0, _SURE_REPAIR))
+        rows = [int(np.argmin(sure))]
+        rows += [row for row in np.argsort(merits, kind="stable")[:2].tolist() if row != rows[0]][:1]
+        return [designs[row] for row in rows if merits[row] <= below]
 
     def _descend(self, start: Array, movable: Mask, factor: float, middle: Array, reach: float) -> Array:
-        return _descend_near(self._merit(factor), start, movable, middle, reach, self._planner, self._rng)
+        return _descend_near(
+            partial(self._screen, factor=factor), start, movable, middle, reach, self._planner, self._rng
+        )
 
 
 def round_fine(planner: Planner, plan: Plan, margins: Array, reach: float, seed: int) -> Plan:
@@ -104,9 +163,9 @@ def round_fine(planner: Planner, plan: Plan, margins: Array, reach: float, seed:
     if not fine.any():
         return plan
     start = space.nearest(plan.design, np.where(region.coarse, 1e-3, 1.0) * region.widths)
-    merit = planner.merit(plan, space.continuous)
+    merit = partial(Screen(planner, plan, space.continuous), factor=1.0)
     found = _descend_near(merit, start, fine, start, 1.0, planner, np.random.default_rng(seed))
-    plans = [planner.plan(x, space.continuous, margins, reach) for x in (*found[:_PLANNED], start)]
+    plans = [planner.plan(x, space.continuous, margins, reach) for x in (*found[:2], start)]
     return min(plans, key=lambda plan: plan.rank)
 
 

@@ -41,7 +41,7 @@ def estimate_tail(ordered: Array, risk: Risk, censored: int = 0) -> Tail:
     count = len(ordered)
     if risk.kind == "mean":
         return _average(ordered)
-    curve, fits = _fit_curve(ordered, risk, censored)
+    curve, fits = fit_curve(ordered, risk, censored)
     share = 1 - risk.level
     if risk.kind == "cvar":
         if count * share < 5:
@@ -73,7 +73,7 @@ def _average(values: Array) -> Tail:
     return Tail(float(mean), float(np.sqrt(variance / count) * (1 + max(skew, 0.0) / np.sqrt(count))))
 
 
-def _fit_curve(ordered: Array, risk: Risk, censored: int) -> tuple[Tail, bool]:
+def fit_curve(ordered: Array, risk: Risk, censored: int = 0) -> tuple[Tail, bool]:
     """Also whether one curve fits the whole upper part."""
     count = len(ordered)
     target = float(ndtri(risk.level))

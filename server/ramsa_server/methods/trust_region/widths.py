@@ -24,7 +24,8 @@ _SHRINK, _GROW, _TRAVEL, _OPEN_UP = 0.6, 1.25, 1.8, 3.0
 _MISFIT_SHRINK, _FITTING = 0.8, 0.8  # when the models could use less than this share of the new points
 _CURVATURE = 1.2  # over one width, in standard errors of the risk, so the region narrows as data come
 # A noisy mean objective has no tail to pool and no limit to meet, so its model need not be nearly flat.
-_MEAN_CURVATURE_WEIGHT = 0.003
+# Shared seeds give sharp slopes without width, so then less of a bias is worth it.
+_MEAN_CURVATURE_WEIGHT, _SHARED_CURVATURE_WEIGHT = 0.003, 0.05
 _LARGEST_ERROR = 0.25  # of the noise; misfit inflates the error, and must not widen the region by that
 _FLAT, _MOST_BEND = 0.1, 2.5  # curvatures relative to the noise: of one variable, and of all together
 _CLEAR_SIGNAL = 3.0  # standard errors
@@ -76,7 +77,8 @@ def move(
     drift, ranges = (state.drift + centre - state.centre) / 2 * region.live, Scales(task).ranges(centre)
 
     fitting, is_mean = used > _FITTING, state.noisy[0] and task.risks[0].kind == "mean"
-    weights = np.where(is_mean & (plan.columns == 0), _MEAN_CURVATURE_WEIGHT, 1.0)
+    weight = _SHARED_CURVATURE_WEIGHT if task.common_seeds else _MEAN_CURVATURE_WEIGHT
+    weights = np.where(is_mean & (plan.columns == 0), weight, 1.0)
     growth = np.where(
         opening & (ranges < 1) & _is_hidden(plan, basis) & (state.widths < FIRST_WIDTH), _OPEN_UP, _GROW
     )

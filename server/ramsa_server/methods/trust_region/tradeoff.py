@@ -1,0 +1,54 @@
+"""The best objective at other levels, from the evaluations that the search has made."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ramsa_server.methods.interface import Estimate, Observations, Task, TradeOff
+from ramsa_server.methods.trust_region.location_scale import LocationScale
+from ramsa_server.methods.trust_region.models import Z95
+from ramsa_server.methods.trust_region.search import Search, without_codes
+from ramsa_server.methods.trust_region.state import State
+from ramsa_server.methods.trust_region.survey import Survey, round_fine
+
+_LEVELS = (0.5, 0.8, 0.9, 0.95, 0.98, 0.99, 0.995, 0.998, 0.999, 0.9995, 0.9999)
+_LEAST_BEYOND = 2.0  # residuals expected past a level; a further tail would be a guess
+_REACH = 3.0  # widths; the fitted points reach about as far
+
+
+def trade_off(task: Task, state: State, recent: Observations) -> list[TradeOff]:
+    """Each design is just at its level, with no margin. A level whose design is out of reach is left out."""
+    levels = {risk.level for risk in task.risks[1:] if risk.kind != "mean"}
+    if not levels or not task.has_objective or state.estimates[0].value is None:
+        return []
+    state, recent = without_codes(replace(state, centre=state.design), recent)
+    points = (_at_level(task, state, recent, level) for level in sorted({*levels, *_LEVELS}))
+    return [point for point in points if point]
+
+
+def _at_level(task: Task, state: State, recent: Observations, level: float) -> TradeOff | None:
+    if (1 - level) * len(recent) < _LEAST_BEYOND:
+        return None
+    limits = (risk if risk.kind == "mean" else replace(risk, level=level) for risk in task.risks[1:])
+    groups = tuple(replace(group, level=level) for group in task.groups)
+    task = replace(task, risks=(task.risks[0], *limits), groups=groups, verification_samples=None)
+    if (fitted := Search(task).fit(state, recent, max(task.budget, state.fitted_at))[1]) is None:
+        return None
+    planner, region, margins = fitted.planner, fitted.planner.region, 0 * fitted.margins
+    margins[0] = fitted.margins[0]
+    plan = planner.plan(region.centre, ~region.coarse, margins, _REACH)
+    if np.abs(plan.solution.z).max() > _REACH - 1e-3:
+        return None
+    if region.surveying:
+        plan = Survey(planner, fitted.near, plan, margins, seed=0).answer(state.design, _REACH, True)
+    plan = round_fine(planner, plan, margins, _REACH, seed=0)
+    model = planner.models[0]
+    if plan.unmet.any() or not isinstance(model, LocationScale):
+        return None
+    own = model.estimate(region.predictors(plan.design, planner.worst_cases(plan.design, [0])[0])[0])
+    value, is_limit = own.value or 0.0, plan.columns > 0
+    # The limits' errors move the design, and the objective with it.
+    moved = np.linalg.norm(plan.costs[is_limit]) / plan.multipliers[~is_limit].sum()
+    half = float(np.hypot((own.high or 0.0) - value, Z95 * moved * model.unit / model.warp.slope(value)))
+    x = task.space.nearest(plan.design, region.widths)
+    return TradeOff(level, Estimate(value, value - half, value + half), x)

@@ -4,7 +4,9 @@ import numpy as np
 
 from ramsa_server.methods.interface import Array, Task
 
-_RANGE_PER_VALUE = 6.0  # a range of more than this many times a variable's value says nothing of its scale
+# A range of more than this many times a variable's value says nothing of its scale. If the variable may be 0
+# or less, its value says less too.
+_RANGE_PER_VALUE, _RANGE_PER_SIGNED_VALUE = 6.0, 20.0
 _LEAST_FRACTION = 1 / 3  # of a positive variable's value; outputs often have a pole at 0
 
 
@@ -14,11 +16,12 @@ class Scales:
         linear = ~space.log & ~space.categorical
         self._zero = np.where(linear, -space.lower / (space.upper - space.lower), -np.inf)
         self._positive = linear & space.continuous & (space.lower > 0)
+        self._multiples = np.where(space.lower > 0, _RANGE_PER_VALUE, _RANGE_PER_SIGNED_VALUE)
         self._start = np.where(task.start == self._zero, np.inf, np.abs(task.start - self._zero))
 
     def ranges(self, x: Array) -> Array:
         """The share of each variable's range that is in proportion to its start and to its value in `x`."""
-        return np.minimum(_RANGE_PER_VALUE * np.maximum(self._start, np.abs(x - self._zero)), 1.0)
+        return np.minimum(self._multiples * np.maximum(self._start, np.abs(x - self._zero)), 1.0)
 
     def floors(self, x: Array) -> Array:
         """The least values to try from `x`: an interior-point method's fraction to the boundary."""

@@ -20,6 +20,8 @@ OUTLYING = 12.0  # standardized outputs are cut off here for a robust fit
 _DISTANCES = (1.8, 5.0, 30.0)
 _LEAST_SHARE = 0.7  # of all evaluations; a wandering centre would otherwise leave its evidence behind
 _RUNG = 0.6  # each smaller neighbourhood keeps this share of the points
+_HUBER = 2.5  # mean absolute residuals
+_MOST_RESIDUAL = 1.3  # times the pure error
 _FALSE_ALARM = 0.002  # of each test for misfit
 
 
@@ -84,8 +86,14 @@ def standardize(y: Array) -> tuple[Array, Array, Array]:
     return median, scale, (y - median) / scale
 
 
-def trusted_counts(near: Neighbourhood, columns: list[int], basis: Basis, least_share: float) -> list[int]:
-    """For each column, the most points whose fit leaves no pattern in the residuals nearest the centre."""
+def trusted_counts(
+    near: Neighbourhood, columns: list[int], means: Mask, basis: Basis, least_share: float
+) -> list[int]:
+    """For each column, the most points whose fit leaves no pattern in the residuals nearest the centre.
+
+    For the columns that are noisy `means`, the residuals must also be about as small as the noise.
+    """
+    repeats = np.flatnonzero((near.x[1:] == near.x[:-1]).all(axis=1) & (np.diff(near.streams) != 0))
     distinct, outputs = np.cumsum(near.distinct), near.outputs[:, columns]
     counts = np.empty(len(columns), dtype=int)
     pending, size, fewest = np.arange(len(columns)), int(distinct[-1]), fewest_points(basis)
@@ -96,23 +104,38 @@ def trusted_counts(near: Neighbourhood, columns: list[int], basis: Basis, least_
             break
         inner = [part for part in (size // 3, size // 10, size // 40) if part >= 2 * basis.variables + 8]
         ends = np.searchsorted(distinct, inner or [size // 2], side="right")
-        misfit = _misfit(near.terms[:count], outputs[:count, pending], ends, basis)
+        residuals, clipped = _robust_residuals(near.terms[:count], outputs[:count, pending])
+        misfit = _has_pattern(near.terms, clipped, ends, basis)
+        misfit |= means[pending] & _lacks_fit(residuals, repeats[repeats < count - 1])
         pending, size = pending[misfit], max(int(size * _RUNG), fewest)
     return list(map(int, counts))
 
 
-def _misfit(terms: Array, outputs: Array, ends: Indices, basis: Basis) -> Mask:
-    """Whether a robust fit is off in level or slope over the first `end` points, for any of `ends`."""
+def _robust_residuals(terms: Array, outputs: Array) -> tuple[Array, Array]:
+    """(columns, points): those of a Huber fit, and the same with the outliers clipped."""
     y = np.ascontiguousarray(np.clip(standardize(outputs)[2], -OUTLYING, OUTLYING).T)
     inverse = ridge_inverse(terms.T @ terms, 1e-12)
     fitted, residuals = np.zeros_like(y), y
     for _ in range(3):
         fitted += residuals @ terms @ inverse @ terms.T
         residuals = y - fitted
-        limit = 2.5 * np.abs(residuals).mean(axis=1, keepdims=True)
+        limit = _HUBER * np.abs(residuals).mean(axis=1, keepdims=True)
         residuals = np.minimum(np.maximum(residuals, -limit), limit)
+    return y - fitted, residuals
 
-    misfit, count = np.zeros(len(y), dtype=bool), basis.variables + 1
+
+def _lacks_fit(residuals: Array, repeats: Indices) -> Mask:
+    """The lack-of-fit test of regression: repeats of a design show the pure error, and the rest is misfit."""
+    if len(repeats) < 2:
+        return np.zeros(len(residuals), dtype=bool)
+    pure = np.abs(residuals[:, repeats + 1] - residuals[:, repeats]).mean(axis=1) / np.sqrt(2)
+    allowed = _MOST_RESIDUAL * (1 + 1.5 / np.sqrt(len(repeats)))  # two standard errors of the pure error
+    return np.asarray((np.abs(residuals).mean(axis=1) > allowed * pure) & (pure > 0))
+
+
+def _has_pattern(terms: Array, residuals: Array, ends: Indices, basis: Basis) -> Mask:
+    """Whether the fit is off in level or slope over the first `end` points, for any of `ends`."""
+    misfit, count = np.zeros(len(residuals), dtype=bool), basis.variables + 1
     for end in ends:
         linear, inner = terms[:end, :count], residuals[:, :end]
         moments, freedom = inner @ linear, max(end - count, 1)

@@ -111,9 +111,9 @@ def fit_outputs(
     warped = replace(near, outputs=outputs.copy())
     for column, warp in warps.items():
         warped.outputs[:, column] = warp(outputs[:, column])
-    counts = trusted_counts(
-        warped, ordinary, basis, _LEAST_IN_SURVEY * (surveying and task.space.size == np.inf)
-    )
+    means = noisy[ordinary] & [aims[column].kind == "mean" for column in ordinary]
+    least_share = _LEAST_IN_SURVEY * (surveying and bool(task.space.continuous.any()))
+    counts = trusted_counts(warped, ordinary, means, basis, least_share)
     trusted = {count: warped.only(slice(count)) for count in counts}
     for column, count in zip(ordinary, counts, strict=True):
         risk = aims[column]

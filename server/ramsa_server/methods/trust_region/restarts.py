@@ -13,7 +13,7 @@ from ramsa_server.methods.trust_region.widths import FIRST_WIDTH, first_widths
 
 _WHOLE_BOX = 0.577  # the width at which points reach every corner from any other
 _LEAST_CHEAPER = 0.25  # of the far points: fewer would be a small basin, or luck
-_LEAST_PASSING = 0.8  # of the cheaper ones; one evaluation that passes could be luck
+_LEAST_PASSING = 0.9  # of the cheaper ones; one evaluation that passes could be luck
 
 
 def moved(state: State, centre: Array, widths: Array) -> State:

@@ -35,6 +35,8 @@ _BOLD_EVALUATIONS = 60  # for each variable, after which a long tail is believed
 _LEAST_IN_CELL = 0.04  # of the evaluations, for the design's cell to be modelled by itself
 _RIVAL_SHARE = 0.5  # of the points; without a limit to learn or a variable to plan, a rival needs few
 _FEW_RIVAL_SHARE = 0.15
+_LONG_SEARCH = 15  # batches; a shorter one cannot wait until its best guess has been sampled
+_LEAST_TO_VOUCH = 20  # passes, for the start to be a better guess than a design that fails
 _LEAST_CASE_SHARE = 0.05  # of the costliest epistemic case's
 _SHARING_BALANCE = 1.5  # how much the objective's noise must outweigh the limits' before seeds are shared
 
@@ -149,9 +151,10 @@ class Search:
 
         target, rivals, has_noisy_limit = plan.design, [], any(state.noisy[1:])
         if region.surveying:
+            is_long = evaluations > _LONG_SEARCH * self.batch
             survey = Survey(planner, fitted.near, answer, fitted.margins, evaluations)
             survey.widen(plan.design, share)
-            answer = survey.answer(state.design, _LONG_REACH, needs_evidence=has_noisy_limit)
+            answer = survey.answer(state.design, _LONG_REACH, needs_evidence=has_noisy_limit or is_long)
             target = survey.step(answer, margins, share, _LONG_REACH, caution).design
             if progress < 1:
                 rivals = survey.rivals(answer, target, trying=progress < _SURVEYING)
@@ -175,18 +178,17 @@ class Search:
         task, objective, progress = self._task, state.estimates[0], evaluations / self._task.budget
         failing = any(map(fails, task.judged_risks[1:], state.estimates[1:]))
         value, high = objective.value or 0.0, objective.high or 0.0
-        # An exact result beats a promise that may not come true; a noisy one has to be clearly better.
-        to_beat = np.inf if failing else 2 * value - high if any(state.noisy) else high
+        # The lower upper bound wins. But showing that a noisy limit holds is dear, so then it must win clearly.
+        to_beat = np.inf if failing else 2 * value - high if any(state.noisy[1:]) else high
         incumbent = find_incumbent(recent, np.array(state.noisy), task, to_beat)
         if incumbent is None or incumbent.bound >= to_beat:
             return state
-        if is_start := bool(np.array_equal(incumbent.x, task.start)):
-            state = replace(state, start_ahead=incumbent.count)
-        if is_start and any(incumbent.unproven) and progress > _OPENING:
+        if any(incumbent.unproven) and progress > _OPENING:
             rivals, scatter = incumbent.x[None], np.zeros((1, len(incumbent.x)))
             state = replace(state, rivals=rivals, rival_scatter=scatter, rival_share=_RIVAL_SHARE)
-        if any(incumbent.unproven) and not failing:
-            return state
+        if any(incumbent.unproven) and not (failing and incumbent.count >= _LEAST_TO_VOUCH):
+            return replace(state, start_ahead=incumbent.count * (not failing))
+        state = replace(state, start_ahead=incumbent.count * np.array_equal(incumbent.x, task.start))
         has_lasted = incumbent.age >= evaluations - state.fitted_at
         if progress > _OPENING and has_lasted and (failing or incumbent.bound < value):
             narrower = widths.limited(task, incumbent.x, state.widths / 2)

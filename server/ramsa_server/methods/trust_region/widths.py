@@ -15,6 +15,7 @@ from ramsa_server.methods.trust_region.state import State
 # As shares of a variable's range.
 FIRST_WIDTH, _WIDEST = 0.05, 0.15
 _WIDEST_WHEN_LOST = 0.35  # infeasible, with noise that hides the way out
+_WIDEST_WHEN_SHARED = 0.05  # the noise in a pair's difference grows with the width, so width buys only bias
 _NARROWEST = 1e-6  # any less, and a model would fit the simulator's rounding
 _NARROWEST_FOR_STEEPNESS = 1e-3  # a sharp edge stays steep at any width
 _NARROWEST_IN_SURVEY = 0.02  # other cells have their best designs elsewhere, which the models must reach
@@ -24,8 +25,7 @@ _SHRINK, _GROW, _TRAVEL, _OPEN_UP = 0.6, 1.25, 1.8, 3.0
 _MISFIT_SHRINK, _FITTING = 0.8, 0.8  # when the models could use less than this share of the new points
 _CURVATURE = 1.2  # over one width, in standard errors of the risk, so the region narrows as data come
 # A noisy mean objective has no tail to pool and no limit to meet, so its model need not be nearly flat.
-# Shared seeds give sharp slopes without width, so then less of a bias is worth it.
-_MEAN_CURVATURE_WEIGHT, _SHARED_CURVATURE_WEIGHT = 0.003, 0.05
+_MEAN_CURVATURE_WEIGHT = 0.002
 _LARGEST_ERROR = 0.25  # of the noise; misfit inflates the error, and must not widen the region by that
 _FLAT, _MOST_BEND = 0.1, 2.5  # curvatures relative to the noise: of one variable, and of all together
 _CLEAR_SIGNAL = 3.0  # standard errors
@@ -76,15 +76,17 @@ def move(
     centre = task.space.nearest(target, np.where(region.coarse, 1e-3, 1.0) * state.widths)
     drift, ranges = (state.drift + centre - state.centre) / 2 * region.live, Scales(task).ranges(centre)
 
+    is_shared = task.common_seeds and state.sharing > 0.5 and state.noisy[0]
     fitting, is_mean = used > _FITTING, state.noisy[0] and task.risks[0].kind == "mean"
-    weight = _SHARED_CURVATURE_WEIGHT if task.common_seeds else _MEAN_CURVATURE_WEIGHT
-    weights = np.where(is_mean & (plan.columns == 0), weight, 1.0)
+    weights = np.where((is_mean and not is_shared) & (plan.columns == 0), _MEAN_CURVATURE_WEIGHT, 1.0)
     growth = np.where(
         opening & (ranges < 1) & _is_hidden(plan, basis) & (state.widths < FIRST_WIDTH), _OPEN_UP, _GROW
     )
     resting = _resting(
         state.widths, growth if fitting else _MISFIT_SHRINK, plan, signal, fitting, ranges, basis, weights
     )
+    if is_shared and not plan.unmet.any():
+        resting = np.minimum(resting, _WIDEST_WHEN_SHARED * ranges)
     travelling = np.minimum(_TRAVEL * np.abs(drift) / reach, _WIDEST)
     fastest = (np.minimum(travelling / ranges, _WIDEST) * task.space.continuous).max()
     wanted = np.maximum(resting, np.maximum(travelling, _LEAST_OF_FASTEST * fastest * ranges))

@@ -56,7 +56,7 @@ class Ruler:
     def moved(self, x: Array, offsets: Array | float) -> Array:
         """Within the bounds, and in the same categories."""
         space, scales = self._space, self._local_scales(x)
-        values = scales * np.sinh((self._positions(x, scales) + offsets) * self._spans)
+        values = scales * np.sinh(np.clip((self._positions(x, scales) + offsets) * self._spans, -400, 400))
         return np.where(space.categorical, x, space.to_unit(np.clip(values, space.lower, space.upper)))
 
     def widths(self, x: Array) -> Array:

@@ -13,6 +13,7 @@ import numpy as np
 from ramsa_server.methods.inputs import InputModel, Scatter
 from ramsa_server.methods.interface import Array, Task
 from ramsa_server.methods.space.rules import Mask
+from ramsa_server.methods.surrogate.tabulation import tabulated
 
 _SKEWED = 1.3  # the upper tail's reach over the lower's, past which an input is better seen by its logarithm
 _LOG_FLOOR = 0.25  # of the least value seen; under it a logarithm goes on as its tangent, so that 0 is finite
@@ -20,7 +21,7 @@ _LOG_FLOOR = 0.25  # of the least value seen; under it a logarithm goes on as it
 
 class Coordinates:
     def __init__(self, task: Task, inputs: InputModel) -> None:
-        self._space, self._inputs = task.space, inputs
+        self._space, self._inputs = task.space, tabulated(inputs)
         space = task.space
         self.numeric = ~space.categorical
         self._scattered = inputs.variables >= 0

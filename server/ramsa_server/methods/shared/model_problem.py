@@ -76,7 +76,7 @@ class _Rules:
         return np.asarray(jacobian * self._box.widths / self._scales[:, None])
 
 
-def solve(functions: Functions, objectives: Mask, box: Box) -> Solution:
+def solve(functions: Functions, objectives: Mask, box: Box, accuracy: float = 1e-7) -> Solution:
     """Minimize the greatest of the functions marked as `objectives`, with the others at most 0."""
     rules = _Rules(box)
 
@@ -91,7 +91,7 @@ def solve(functions: Functions, objectives: Mask, box: Box) -> Solution:
 
     z = np.zeros(len(box.origin))
     if (box.low < box.high).any():
-        step = _minimize(functions, objectives, rules, box)
+        step = _minimize(functions, objectives, rules, box, accuracy)
         z = min((step, step / 2, z), key=merit)  # the solver may stop anywhere
     values = functions.values(z)
     unmet = (values > TOLERANCE) & ~objectives
@@ -109,7 +109,7 @@ def solve(functions: Functions, objectives: Mask, box: Box) -> Solution:
     return Solution(z, *outcome(z), multipliers, unmet)
 
 
-def _minimize(functions: Functions, objectives: Mask, rules: _Rules, box: Box) -> Array:
+def _minimize(functions: Functions, objectives: Mask, rules: _Rules, box: Box, accuracy: float) -> Array:
     free = box.low < box.high
     count, start = int(free.sum()), functions.values(np.zeros(len(free)))
     failing = (start > 0) & ~objectives
@@ -153,7 +153,7 @@ def _minimize(functions: Functions, objectives: Mask, rules: _Rules, box: Box) -
             np.append(box.high[free], np.full(slacks.shape[1], np.inf)),
         ),
         constraints=constraints,
-        options={"maxiter": 40, "ftol": 1e-7},
+        options={"maxiter": 40, "ftol": accuracy},
     )
     return np.clip(offsets(np.nan_to_num(solution.x)), box.low, box.high)
 

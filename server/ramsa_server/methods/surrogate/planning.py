@@ -11,6 +11,7 @@ from ramsa_server.methods.space.rules import Mask
 from ramsa_server.methods.surrogate.assessment import Assessment, Assessor
 
 _STEP = 0.2  # the distance that the solver sees as 1
+_ACCURACY = 1e-5  # a standard error is rounded too coarsely for more, and the solver would stall
 _BENDING = 0.15  # how far a risk may leave its tangent in a step, as a share of its change over one
 _FINALISTS = 2  # discrete designs for which the continuous variables are optimized again
 
@@ -162,7 +163,7 @@ class Planner:
         box = Box(
             self._space, start, self._widths, (low - start) / self._widths, (high - start) / self._widths
         )
-        solution = model_problem.solve(_InBox(self, box), self._objectives, box)
+        solution = model_problem.solve(_InBox(self, box), self._objectives, box, _ACCURACY)
         x = box.design(solution.z)
         rank = self._rank(self.evaluate(x)[0])
         if self._space.rules.broken(self._space.values(x), 1e-6).any():

@@ -25,7 +25,7 @@ _HOPEFUL = Attitude(objective=-1.0, limits=-0.3)
 
 FIRST_REACH, _LONGEST_REACH = 0.2, 1.5
 _SETTLED_REACH, _RIVAL_REACH = 0.7, 0.5
-_NEAR, _SAME = 0.04, 0.01  # distances within which an assessment serves on the way, and at the end
+_NEAR, _SAME = 0.04, 0.01  # distances within which an assessment serves on the way, and a last step is short
 _RETUNING_GROWTH = 1.2  # of the evaluations; its cube for a limit that does not bind
 _CRASH_SHARE = (
     0.2  # of the failures that the strictest limit allows, since verification counts a crash as one
@@ -137,7 +137,7 @@ class Search:
 
         # A challenger that has gone its own way may turn out to hold the better answer.
         views = [(assessor.assess(state.design, state.worst, FEWEST_DRAWS), own_box)]
-        if self._is_apart(state):
+        if state.is_rival or self.ruler.distances(state.challenger, state.design) > 1.25 * state.reach:
             views.append(
                 (assessor.assess(state.challenger, views[0][0].worst, FEWEST_DRAWS), challengers_box)
             )
@@ -150,7 +150,9 @@ class Search:
         hopes = [Planner(assessor, view, _HOPEFUL).solve(*box, rng) for view, box in views]
         hope = min(hopes, key=lambda plan: plan.rank)
         settled = self._is_settled(assessor, answer, hope)
-        for start in self._rivals(assessor, answer.assessment, settled, rng) if exploring else ():
+        step = self.ruler.distances(answer.x, first.assessment.x)
+        rests = settled or step < _NEAR or (hope.violation > 0 and step < FIRST_REACH / 2)
+        for start in self._rivals(assessor, answer.assessment, evidence, rests, rng) if exploring else ():
             planner = Planner(
                 assessor, assessor.assess(start, answer.assessment.worst, FEWEST_DRAWS), _HOPEFUL
             )
@@ -159,13 +161,16 @@ class Search:
             )
             hope = min(hope, rival, key=lambda plan: plan.rank)
 
-        travelled = self.ruler.distances(answer.x, first.assessment.x) > 0.7 * state.reach
+        travelled = step > 0.7 * state.reach
         unmet = Planner(assessor, answer.assessment, _ACCEPTED).unmet(answer.x)
         followed, batch = [answer.plan, hope][: 1 + exploring], self._batch(evaluations, settled)
         return replace(
             state,
             design=answer.x,
             challenger=task.space.nearest(hope.x),
+            is_rival=bool(
+                hope.assessment is not answer.assessment and self.ruler.distances(hope.x, answer.x) > _NEAR
+            ),
             reach=float(np.clip(state.reach * (1.5 if travelled else 0.6), FIRST_REACH, _LONGEST_REACH)),
             worst=answer.assessment.worst,
             queue=acquisition.choose(
@@ -188,10 +193,6 @@ class Search:
         if distances.min() > FIRST_REACH / 2:
             x = self._task.space.snap(np.clip(evidence.designs[distances.argmin()], 0, 1))
         return self.ruler.box(x, reach, evidence.poles)
-
-    def _is_apart(self, state: State) -> bool:
-        differs = np.abs(state.challenger - state.design)[self._task.space.categorical].any()
-        return bool(differs or self.ruler.distances(state.challenger, state.design) > 1.25 * state.reach)
 
     def _is_settled(self, assessor: Assessor, answer: Answer, hope: Plan) -> bool:
         """The last round samples the models far more closely, so their sampling errors promise nothing."""
@@ -221,7 +222,7 @@ class Search:
         for turn in range(rounds):
             x = self._task.space.nearest(plan.x)
             step, assessment = float(self.ruler.distances(x, plan.assessment.x)), plan.assessment
-            if step > (_SAME / 4 if thorough else _NEAR) or (thorough and not turn):
+            if thorough or step > _NEAR:
                 assessment = assessor.assess(x, assessment.worst, draws, thorough)
             answers.append(
                 Answer(plan, x, assessment, Planner(assessor, assessment, attitudes[1]).standing(x))
@@ -237,17 +238,23 @@ class Search:
         return min(answers, key=lambda answer: answer.rank)
 
     def _rivals(
-        self, assessor: Assessor, assessment: Assessment, settled: bool, rng: np.random.Generator
+        self,
+        assessor: Assessor,
+        assessment: Assessment,
+        evidence: Evidence,
+        rests: bool,
+        rng: np.random.Generator,
     ) -> list[Array]:
-        """Other starts: in other categories, and far off once there is no more to gain nearby."""
+        """Other starts: in other categories, and far off once the answer `rests`, feasible or not."""
         space, x, starts = self._task.space, assessment.x, []
         if space.categorical.any():
             others = space.neighbours(x)
             others = others[(np.abs(others - x) > 1e-9)[:, space.categorical].any(axis=1)]
             starts += list(rng.permutation(others)[:2])
-        if settled:
+        if rests:
             far = space.snap(self.ruler.moved(x, rng.uniform(-1, 1, (200, len(x)))))
-            far = far[self.ruler.distances(far, x) > 2 * FIRST_REACH]
+            far = np.concatenate([far, space.snap(np.clip(evidence.designs, 0, 1))])
+            far = far[self.ruler.distances(far, x) > FIRST_REACH / 2]
             if len(far):
                 planner = Planner(assessor, assessment, _HOPEFUL)
                 starts.append(space.nearest(far[np.argmin(planner.merits(planner.screen(far)))]))

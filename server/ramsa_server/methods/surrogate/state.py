@@ -44,6 +44,7 @@ class State:
     challenger: Array  # the best design if the models' errors are in its favour
     reach: float  # of a step from the evaluations so far
     worst: Array  # (risks and crashes, parameters)
+    is_rival: bool = False  # the challenger comes from another start, and must be assessed by itself
     queue: Choices | None = None  # without one, points are drawn at random within reach of the challenger
     tunings: tuple[Tuning, ...] = ()
     findings: tuple[Finding, ...] = ()  # for each risk and then each group; empty before the first fit

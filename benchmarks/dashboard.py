@@ -1,4 +1,4 @@
-"""How fast a session's page opens, how much it sends, and what an open page costs the workers.
+"""How fast a session's pages open, how much they send, and what an open page costs the workers.
 
     python -m benchmarks.dashboard [--evaluations N] [--rounds N] [--seconds S]
 
@@ -91,11 +91,19 @@ def main() -> int:
         ids = [fill(http, *case) for case in cases]
         browser = launch(playwright)
         for id, (problem, evaluations) in zip(ids, cases, strict=True):
-            seconds, sent, unpacked = opening(browser, f"{url}/sessions/{id}", options.rounds)
-            size = f"{len(problem.variables)} variables, {evaluations:,} evaluations"
-            payload = f"{sent / 1000:.0f} kB sent, {unpacked / 1000:.0f} kB unpacked"
-            print(f"{size}: opens in {seconds:.2f} s, {payload}")
-            met &= seconds <= MOST_SECONDS and unpacked <= MOST_BYTES
+            print(f"{len(problem.variables)} variables, {evaluations:,} evaluations")
+            limited = f"outputs.{problem.constraints[0]['name']}"
+            pages = {
+                "The answer": f"sessions/{id}",
+                "Evaluations": f"sessions/{id}/evaluations",
+                "Sorted and filtered": f"sessions/{id}/evaluations?sort={limited}&outcome=within&page=9",
+                "Beside the first": f"compare?a={ids[0]}&b={id}",
+            }
+            for title, path in pages.items():
+                seconds, sent, unpacked = opening(browser, f"{url}/{path}", options.rounds)
+                payload = f"{sent / 1000:.0f} kB sent, {unpacked / 1000:.0f} kB unpacked"
+                print(f"  {title}: opens in {seconds:.2f} s, {payload}")
+                met &= seconds <= MOST_SECONDS and unpacked <= MOST_BYTES
         alone, watched = paces(browser, http, ids[0], cases[0][0], options.rounds, options.seconds)
     for label, rates in (("no page open", alone), ("its page open", watched)):
         spread = f"{min(rates):.0f} to {max(rates):.0f}"

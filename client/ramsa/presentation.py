@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import textwrap
 from collections.abc import Mapping, Sequence
 from html import escape
@@ -112,7 +113,7 @@ def _outputs(result: Result) -> Table:
 
 def _margins(result: Result) -> Table:
     rows = [[item.name, _margin(item), _price(item, result), _shares(item)] for item in result.constraints]
-    header = ["Output", "Margin, by the model", "Price of tightening", "Share in failures"]
+    header = ["Output", "Margin", "Price of tightening", "Share in failures"]
     return _table(header, [row for row in rows if any(row[1:])])
 
 
@@ -129,10 +130,11 @@ def _output(
     is_chance = getattr(item, "risk", "probability") == "probability"
     limits = () if is_chance else (getattr(item, "lower", None), getattr(item, "upper", None))
 
-    def show(value: float | None) -> str:
-        return percent(value, item.level) if is_chance else _clear_of(limits, value)
-
     low, high = item.low, item.high
+
+    def show(value: float | None) -> str:
+        return percent(value, item.level) if is_chance else _clear_of(limits, value, _digits(low, high))
+
     if low is None:
         interval = "-" if high is None else f"at most {show(high)}"
     elif high is None:
@@ -145,7 +147,14 @@ def _output(
     return [name, aim, _with_unit(show(item.estimate), unit), interval, verdict, _named(item.worst or {})]
 
 
-def _clear_of(limits: Sequence[float | None], value: float | None, digits: int = 6) -> str:
+def _digits(low: float | None, high: float | None) -> int:
+    """From four to six, as it takes to show a tenth of the interval."""
+    if low is None or high is None or not 0 < (width := high / 2 - low / 2) < math.inf:
+        return 6
+    return min(max(4, 2 + math.floor(math.log10(max(-low, high)) - math.log10(width))), 6)
+
+
+def _clear_of(limits: Sequence[float | None], value: float | None, digits: int) -> str:
     """With enough digits that the value is not rounded onto a limit, or across it."""
     for limit in limits:
         while value is not None and limit is not None and digits < 17:
@@ -153,7 +162,8 @@ def _clear_of(limits: Sequence[float | None], value: float | None, digits: int =
             if (rounded > limit, rounded < limit) == (value > limit, value < limit):
                 break
             digits += 1
-    return number(value, digits)
+    # Rounded first, so that 12,346 to four digits reads 12350 and has no exponent.
+    return number(value and float(number(value, digits)), max(digits, 6))
 
 
 def _setting(value: float | str) -> str:
@@ -200,13 +210,14 @@ def _margin(item: ConstraintResult) -> str:
 def _price(item: ConstraintResult, result: Result) -> str:
     if item.price is None or result.objective is None:
         return ""
-    cost = _with_unit(number(float(number(item.price, 2))), result.objective.unit)
+    cost = _with_unit(_clear_of((), item.price, 2), result.objective.unit)
     return f"{cost} per {item.unit or 'unit'}" if item.price else "0"
 
 
 def _shares(item: ConstraintResult) -> str:
     ranked = sorted((item.importance or {}).items(), key=lambda pair: -pair[1])[:_NAMED_SHARES]
-    return ", ".join(f"{name} {share:.0%}" for name, share in ranked if share >= _LEAST_SHARE)
+    named = [f"{name} {share:.0%}" for name, share in ranked if share >= _LEAST_SHARE]
+    return ", ".join(named) if len(ranked) > 1 else ""
 
 
 def _aligned(rows: Sequence[Sequence[str]]) -> str:

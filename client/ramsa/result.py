@@ -60,7 +60,7 @@ class ConstraintResult(_Estimate):
         price: How much the objective worsens for each unit by which the limit is tightened.
         importance: Each declared input's share in the failures, by name.
 
-    The last three come from the search's models. For a band they are of its tighter side.
+    The last three are estimates, which no verdict covers. For a band they are of its tighter side.
     """
 
     upper: float | None

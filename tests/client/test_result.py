@@ -99,6 +99,12 @@ def test_an_output_without_noise_gets_no_interval():
     assert re.search(r"mass +minimize mean +33.0123 +no spread\n", str(Result.from_dict(RELEASED)))
 
 
+def test_an_estimate_has_the_digits_that_its_interval_supports():
+    figures = {"estimate": 12345.678, "low": 11111.111, "high": 13579.135}
+    result = Result.from_dict(RELEASED | {"objective": RELEASED["objective"] | figures})
+    assert re.search(r" 12350 +11110 to 13580\n", str(result))
+
+
 def test_margins_prices_and_shares_are_shown_in_their_units():
     shares = {"plate": 0.25, "load": 0.74, "wind": 0.01}
     result = with_constraint(unit="MPa", quantile=157.234, price=0.1234, importance=shares)

@@ -1,9 +1,17 @@
-"""Small sessions, driven straight through the service."""
+"""Small sessions, driven straight through the service, and the text of their pages."""
 
+import html
 import random
+import re
 import uuid
 
 START = {"width": 12.0, "height": 3.0}
+
+
+def words(page):
+    """What a reader sees."""
+    text = re.sub(r"<style>.*</style>|<[^>]*>", " ", page, flags=re.DOTALL)
+    return " ".join(html.unescape(text).split())
 
 
 def problem(**changes):

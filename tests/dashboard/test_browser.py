@@ -3,15 +3,29 @@
 import csv
 import shlex
 import subprocess
+from types import SimpleNamespace
 
 from playwright.sync_api import expect
 
+from ramsa_server.problems import DECLARED
 from ramsa_server.sessions.service import Service
-from tests.dashboard.runs import problem, run, simulator, work
+from tests.dashboard.runs import problem, run, run_declared, simulator, work
 from tests.support.proxy import Proxy
 from tests.support.server import RAMSA, wait_until
 
 MARKUP = "<img src=x onerror=alert(1)>\"'</script>{{7*7}}&amp;"
+BROKEN_WORDS = r"""() => {
+  const broken = [], range = new Range();
+  const texts = document.createTreeWalker(document.querySelector("main"), NodeFilter.SHOW_TEXT);
+  while (texts.nextNode()) {
+    for (const word of texts.currentNode.data.matchAll(/\S*[\d_]\S*|farad/g)) {
+      range.setStart(texts.currentNode, word.index);
+      range.setEnd(texts.currentNode, word.index + word[0].length);
+      if (new Set([...range.getClientRects()].map((box) => box.top)).size > 1) broken.push(word[0]);
+    }
+  }
+  return broken;
+}"""
 
 
 def press(page, name):
@@ -141,9 +155,17 @@ def test_text_stays_text_and_fits_a_phone_in_the_dark(page, server, backstage):
         backstage,
         pairs=0,
         name=name,
-        variables=[{"name": name, "lower": -1.2345678901234567e-18, "upper": 1e9 + 0.25}],
-        objective={"name": name},
-        constraints=[{"name": output, "upper": 0.30000000000000004, "level": 0.9}],
+        variables=[
+            {"name": name, "lower": -1.2345678901234567e-18, "upper": 1e9 + 0.25, "unit": name},
+            {"name": "grade", "values": [name, output]},
+        ],
+        objective={"name": name, "unit": name},
+        constraints=[
+            {"name": output, "upper": 0.30000000000000004, "level": 0.9, "unit": name, "group": name}
+        ],
+        random=[{"name": MARKUP, "values": [1, 2], "unit": name}],
+        method={"name": "trust-region"},
+        budget=12,
         epistemic=[{"name": output, "lower": 0, "upper": 1}],
         verification={"samples": 100},
     )
@@ -151,12 +173,70 @@ def test_text_stays_text_and_fits_a_phone_in_the_dark(page, server, backstage):
     work(backstage, id, lambda point: {name: 1 / point["seed"], output: 1.0}, worker=name)
     page.set_viewport_size({"width": 360, "height": 700})
     page.emulate_media(color_scheme="dark")
-    for path in (f"/?search={id}", f"/sessions/{id}", f"/v1/sessions/{id}/report"):
+    for path in (
+        *(f"/?search={id}", f"/sessions/{id}", f"/v1/sessions/{id}/report"),
+        *(f"/sessions/{id}/evaluations", f"/compare?a={id}&b={run(backstage, pairs=0)}"),
+    ):
         page.goto(server.url + path)
-        expect(page.get_by_text(name).first).to_be_visible()
+        expect(page.get_by_text(name).locator("visible=true").first).to_be_visible()
         expect(page.locator("img")).to_have_count(0)
         expect(page.locator("body")).to_have_css("background-color", "rgb(15, 19, 25)")
         assert page.evaluate("document.documentElement.scrollWidth") <= 360, path
+
+
+def test_no_name_or_number_is_broken_in_two_on_a_phone(page, server, backstage):
+    small = {"name": "coupling_capacitance", "lower": 1e-11, "upper": 1e-5, "scale": "log", "unit": "farad"}
+    id = run(
+        backstage,
+        lambda point: {"mass": 1e-9 / point["seed"], "von_mises_stress": -1e-7 / point["seed"]},
+        variables=[small, {"name": "wall_thickness", "lower": 1, "upper": 4, "unit": "mm"}],
+        constraints=[{"name": "von_mises_stress", "upper": 2.5e-8, "level": 0.9}],
+        verification={"samples": 100},
+    )
+    page.set_viewport_size({"width": 390, "height": 700})
+    for path in (f"/sessions/{id}", f"/v1/sessions/{id}/report", f"/compare?a={id}&b={id}"):
+        page.goto(server.url + path)
+        assert page.evaluate(BROKEN_WORDS) == [], path
+        assert page.evaluate("document.documentElement.scrollWidth") <= 390, path
+
+
+def test_evaluations_are_plotted_filtered_and_sorted(page, server, backstage):
+    id = run_declared(backstage)
+    loads = sorted(item["random"]["load"] for item in backstage.evaluations(id)["evaluations"])
+    page.goto(f"{server.url}/sessions/{id}")
+    page.get_by_role("link", name="Evaluations").click()
+    page.get_by_label("Against").click()
+    page.get_by_label("Against").select_option("random.load")
+    expect(page.locator(".x-title")).to_have_text("load (kN)")
+    page.get_by_label("Column").select_option("random.load")
+    page.get_by_label("Value").fill(repr(loads[-4]))
+    press(page, "Apply")
+    expect(page.locator(".legend")).to_have_text("Within the limits: 4")
+    for expected in (loads[-4], loads[-1]):
+        page.get_by_role("link", name="load", exact=True).click()
+        expect(page.locator("tbody tr").first.get_by_title(repr(expected)).first).to_be_visible()
+        expect(page.locator("tbody tr")).to_have_count(4)
+    page.get_by_role("link", name="Clear filters").click()
+    expect(page.locator("tbody tr")).to_have_count(12)
+    expect(page.locator(".x-title")).to_have_text("load (kN)")
+
+
+def test_the_trade_off_comes_after_the_page_and_only_once(page, server, backstage):
+    builtin, held = DECLARED["bolts"], []
+    id = backstage.create(builtin.definition(budget=40, seed=1))["id"]
+    work(backstage, id, lambda point: builtin.simulate(SimpleNamespace(**point)))
+    page.route("**/tradeoff", lambda route: held.append(route))
+    page.goto(f"{server.url}/sessions/{id}")
+    expect(page.locator("#tradeoff")).to_contain_text("being read")
+    expect(page.locator("#margins")).to_contain_text("MPa, against 400")
+    held[0].continue_()
+    expect(page.locator("#tradeoff tbody tr", has_text="stated")).to_contain_text("99%")
+    backstage.update(id, {"name": "renamed"})
+    refresh(page)
+    expect(page).to_have_title("renamed · ramsa")
+    page.reload()
+    expect(page.locator("#tradeoff path.line")).to_be_attached()
+    assert len(held) == 1
 
 
 def test_the_exported_report_needs_nothing_else(page, server, backstage, tmp_path):

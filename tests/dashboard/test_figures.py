@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ramsa_server.dashboard import axes, figures, wording
-from ramsa_server.dashboard.answer import Standing
+from ramsa_server.dashboard.answer import Reading, Standing
 from ramsa_server.dashboard.condition import condition
 from ramsa_server.dashboard.design import Setting
 from ramsa_server.dashboard.plots import Limit, Plot, histogram, settled_range
@@ -84,6 +84,23 @@ def test_a_scale_of_chances_labels_its_level_and_both_ends(level):
     ticks = {label: position for position, label in axes.chances(level).ticks}
     assert ticks["0%"] == pytest.approx(0) and ticks["100%"] == pytest.approx(1)
     assert 0.15 < ticks[figures.percent(level)] < 0.9
+
+
+@given(st.floats(1e-300, 1e100), st.floats(1e-300, 1e100))
+def test_a_log_axis_gets_a_few_labels_in_their_right_places(one, other):
+    axis = axes.logarithmic(*sorted([one, other]), 0.05)
+    assert 2 <= len(axis.ticks) <= 8
+    for position, label in axis.ticks:
+        assert axis.at(float(label) + float(axis.offset or 0)) == pytest.approx(position, abs=0.02)
+
+
+def test_a_margin_and_a_price_read_in_the_users_units():
+    stated = {"risk": "probability", "level": 0.99, "lower": 880.0, "upper": 1120.0, "unit": "Hz"}
+    shares = {"C1": 0.3, "R1": 0.69, "R2": 0.01}
+    band = Standing({**stated, "quantile": 880.001, "price": 0.0641, "importance": shares})
+    assert band.margin.split() == ["99%", "of", "runs", "stay", "over", "880.001", "Hz,", "against", "880"]
+    assert band.price(Reading({"unit": "W"})).split() == ["0.64", "W", "per", "10", "Hz"]
+    assert band.shares == [("R1", 0.69), ("C1", 0.3)]
 
 
 def test_a_wild_start_does_not_flatten_the_rest():

@@ -5,7 +5,7 @@ import re
 import httpx
 import pytest
 
-from tests.dashboard.runs import problem, run, work
+from tests.dashboard.runs import problem, run, simulator, words, work
 from tests.support.server import Server
 
 TOKEN = "s3cret +&%token"
@@ -28,7 +28,13 @@ def test_neither_a_stranger_nor_a_worker_sees_anything(guarded, stranger):
     session = guarded.http.post("/v1/sessions", json=problem()).json()
     id, worker = session["id"], {"Authorization": f"Bearer {session['worker_token']}"}
     for headers, refusal in (({}, 401), ({"Cookie": "ramsa_sign_in=99999999999.00"}, 401), (worker, 403)):
-        for path, target in (("/", "./sign-in"), (f"/sessions/{id}", f"../sign-in?session={id}")):
+        for path, target in (
+            ("/", "./sign-in"),
+            (f"/compare?a={id}&b={id}", "./sign-in"),
+            (f"/sessions/{id}", f"../sign-in?session={id}"),
+            (f"/sessions/{id}/evaluations", f"../../sign-in?session={id}"),
+            (f"/sessions/{id}/tradeoff", f"../../sign-in?session={id}"),
+        ):
             reply = stranger.get(path, headers=headers)
             assert (reply.status_code, reply.headers["location"], reply.text) == (303, target, "")
         assert stranger.get(f"/v1/sessions/{id}/report", headers=headers).status_code == refusal
@@ -66,8 +72,16 @@ def test_every_page_has_a_strict_policy(server, backstage):
 
 
 def test_odd_addresses_get_pages(server, backstage):
-    id = run(backstage, pairs=0)
+    id, empty = run(backstage, pairs=2), run(backstage, pairs=0)
     statuses = {
+        f"/sessions/{empty}/evaluations": 200,
+        f"/sessions/{id}/evaluations?x=%00&sort=none&page=999999999&last=999999999&phase=far": 200,
+        f"/sessions/{id}/evaluations?last=0&where=number&is=at+least&value=1e999&value=nan": 200,
+        "/sessions/gone/evaluations": 404,
+        "/sessions/gone/tradeoff": 404,
+        "/compare": 200,
+        f"/compare?a={id}&b={empty}": 200,
+        f"/compare?a={id}&b=%00": 404,
         "/?page=-1": 200,
         "/?page=9999999": 200,
         "/?page=²&search=%25": 200,
@@ -108,6 +122,31 @@ def test_the_largest_problem_comes_a_page_at_a_time_with_its_fault_first(server,
     assert "1 to 50 of 2,000 variables" in first and ">v1999<" not in first
     assert ">v1999<" in server.http.get(f"/sessions/{id}?variables=40").text
     assert ">v1999<" in server.http.get(f"/v1/sessions/{id}/report").text
+    table = server.http.get(f"/sessions/{id}/evaluations?y=outputs.g498&x=x.v1999").text
+    assert len(table) < 500_000 and "40 of 2,502 columns" in table and "sort=x.v1999" in table
+    assert "1,900 more are left out" in server.http.get(f"/compare?a={id}&b={id}").text
+
+
+def test_the_list_has_the_objective_and_no_bare_verdict_over_a_caveat(server, backstage):
+    stated = {"objective": {"name": "mass", "unit": "kg"}, "verification": {"samples": 100}}
+    sound = run(backstage, lambda point: simulator()(point) | {"mass": 33.01234}, **stated)
+    frozen = run(backstage, lambda point: {"mass": 2.0, "stress": 50.0}, **stated)
+    assert "33.012 kg mass Verified ramsa" in words(server.http.get(f"/?search={sound}").text)
+    assert "2 kg mass Verified, with a caveat" in words(server.http.get(f"/?search={frozen}").text)
+
+
+def test_two_sessions_are_matched_by_name_with_their_differences(server, backstage):
+    def weighing(mass):
+        return lambda point: simulator()(point) | {"mass": mass, "sag": 0.0}
+
+    first = run(backstage, weighing(20.0), verification={"samples": 100})
+    limits = [{"name": "sag", "upper": 1, "risk": "mean"}, {"name": "stress", "upper": 110, "level": 0.9}]
+    second = run(backstage, weighing(19.0), constraints=limits, variables=problem()["variables"][::-1])
+    text = words(server.http.get("/compare", params={"a": first, "b": second}).text)
+    assert "19 (-5.0% on A)" in text and "height 3 3" in text
+    differences = re.search("Where the problems differ (.*) The designs", text)[1]
+    assert differences == "stress ≤ 100 in 90% of runs ≤ 110 in 90% of runs sag \N{EN DASH} mean ≤ 1"
+    assert "stress 100% Verified ≤ 100 in 90% of runs 100% Estimated ≤ 110" in text
 
 
 def test_a_long_session_sends_little_more_than_a_short_one(server, backstage):

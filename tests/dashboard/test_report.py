@@ -1,6 +1,5 @@
 """The report, and so the templates that it shares with the live page, on problems of every shape."""
 
-import html
 import random
 import re
 import subprocess
@@ -10,15 +9,10 @@ import pytest
 
 from ramsa_server.dashboard.report import render_report
 from ramsa_server.dashboard.view import SessionView
-from tests.dashboard.runs import START, declared_simulator, problem, run, run_declared, simulator, work
+from tests.dashboard.runs import START, declared_simulator, problem, run, run_declared, simulator, words, work
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 VERIFY = {"samples": 100}
-
-
-def words(report):
-    text = re.sub(r"<style>.*</style>|<[^>]*>", " ", report, flags=re.DOTALL)
-    return " ".join(html.unescape(text).split())
 
 
 def test_it_holds_all_that_a_review_needs(service):
@@ -157,6 +151,60 @@ def test_every_kind_of_statement_is_shown(memory):
 def test_with_no_objective_the_reliability_is_the_headline(memory):
     text = words(render_report(memory, run_declared(memory, objective=None, verification=VERIFY)))
     assert re.search(r"Lowest reliability, that of yield [\d.]+%", text) and "the safest design" in text
+
+
+def test_a_verdict_with_a_caveat_is_no_plain_yes(memory):
+    id = run(memory, lambda point: {"mass": 1.0, "stress": 50.0}, verification=VERIFY)
+    report, result = render_report(memory, id), memory.result(id)
+    assert result["verdict"] == "verified" and "never varied" in result["caveats"][0]
+    assert "Verified, but read the caveat" in words(report) and result["summary"] in words(report)
+    assert "Yes" not in words(report) and 'class="caveat">The value of stress never varied' in report
+
+
+def test_the_evidence_counts_each_sample_once_and_owns_up_to_retries(memory):
+    seen = set()
+
+    def simulate(point):
+        is_first = point["seed"] not in seen and not seen.add(point["seed"])
+        return "the node was lost" if is_first and point["seed"] % 10 == 0 else simulator()(point)
+
+    id = run(memory, constraints=[{"name": name, "upper": 100, "level": 0.9} for name in ("stress", "mass")])
+    memory.verify(id, VERIFY)
+    work(memory, id, simulate)
+    text, evidence = words(render_report(memory, id)), memory.result(id)["verification"]
+    assert evidence["retried"] > 1
+    assert f"Retried {evidence['retried']} samples, after an error" in text
+    assert f"Repeated {evidence['repeats']} samples, with the same outputs" in text
+    rows = memory.evaluations(id, 40, 1000)["evaluations"]
+    worked = [item["seed"] for item in rows if item["outputs"]]
+    assert "Together 100% of the samples" in text
+    assert len(set(worked)) < len(worked) and f"0 of {len(set(worked))} past the limit" in text
+
+
+def test_an_objective_without_noise_gets_few_digits_and_no_interval(memory):
+    def simulate(point):
+        return simulator()(point) | {"mass": 33.0123456789 + 1e-12 * (point["seed"] % 7)}
+
+    text = words(render_report(memory, run(memory, simulate, verification=VERIFY)))
+    assert "to minimize 33.012 Measured on fresh samples, with no spread" in text and "33.0123" not in text
+
+
+def test_a_search_in_the_later_digits_has_them_shown(memory):
+    def simulate(point):
+        return simulator()(point) | {"mass": 1e8 + point["x"]["width"]}
+
+    id = run(memory, simulate, method={"name": "trust-region"}, verification=VERIFY)
+    shown = SessionView(memory, memory.get(id)).objective.estimate
+    assert float(shown) == pytest.approx(1e8 + memory.result(id)["x"]["width"], abs=0.5)
+
+
+def test_the_command_and_earlier_results_are_on_record(memory):
+    id = run(memory, pairs=0)
+    assert "Simulator" not in words(render_report(memory, id))
+    memory.update(id, {"command": "./solve --mesh '<fine>'"})
+    memory.add(id, {"rows": [START | {"mass": 1.0, "stress": 2.0}]})
+    text = words(render_report(memory, id))
+    assert "Simulator ./solve --mesh '<fine>'" in text and "Imported 1 earlier result" in text
 
 
 def test_it_is_written_without_a_web_framework():

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from ramsa_server.dashboard import axes
@@ -11,16 +11,20 @@ from ramsa_server.dashboard.plots import Limit
 from ramsa_server.schema.replies import ConstraintResult, GroupResult, ObjectiveResult, ResultReply
 
 _LIMIT_ON_GAUGE = 2 / 3  # where a level of 99% falls, so that the marks of a table line up
-_NO_SPREAD = 1e-5  # an interval this narrow, against its estimate, is lost in the digits that are shown
+ROUNDING = 1e-11
+"""Values that differ by less than this share of their size are taken to differ by rounding alone."""
+
+_RESOLUTION = 1e-5  # of a value: what its five digits do not show
 _NAMED_SHARES = 3
 _LEAST_SHARE = 0.02
 
 
 @dataclass(frozen=True)
 class Reading:
-    """An output's figure with its interval."""
+    """An output's figure with its interval. `travelled` is how far its estimates moved during the search."""
 
     result: ObjectiveResult | ConstraintResult
+    travelled: float = field(default=0.0, kw_only=True)
 
     @property
     def name(self) -> str:
@@ -44,9 +48,16 @@ class Reading:
         return self._shown(self.result["estimate"])
 
     @property
+    def resolution(self) -> float:
+        """The least difference worth showing. If the search was all in the later digits, those matter."""
+        size = abs(self.result["estimate"] or 0.0)
+        has_moved = self.travelled > ROUNDING * size
+        return min(_RESOLUTION * size, self.travelled / 100 if has_moved else math.inf)
+
+    @property
     def has_no_spread(self) -> bool:
         low, high = self.result["low"], self.result["high"]
-        return low is not None and high is not None and high - low <= _NO_SPREAD * abs(low)
+        return low is not None and high is not None and high - low <= self.resolution
 
     @property
     def interval(self) -> str:
@@ -64,7 +75,7 @@ class Reading:
     def _shown(self, value: float | None, limit: float | None = None) -> str:
         low, high = self.result["low"], self.result["high"]
         if low is None or high is None or self.has_no_spread:
-            return number(value, digits=5, limit=limit)
+            return number(value, 10 * self.resolution, 5, limit)
         return number(value, (high - low) / 10, limit=limit)
 
 
@@ -166,17 +177,20 @@ class Standing(Reading):
 
     @property
     def shares(self) -> list[tuple[str, float]]:
-        """The inputs with the largest shares in the failures."""
+        """The inputs with the largest shares in the failures, if there are several to tell apart."""
         ranked = sorted((self.result["importance"] or {}).items(), key=lambda item: -item[1])
-        return [item for item in ranked[:_NAMED_SHARES] if item[1] >= _LEAST_SHARE]
+        return [item for item in ranked[:_NAMED_SHARES] if item[1] >= _LEAST_SHARE and len(ranked) > 1]
 
     def price(self, objective: Reading | None) -> str:
-        """Such as "0.12 kg per MPa"."""
+        """Such as "0.12 kg per MPa", or "per 10 MPa": for a round step of at most 1% of the limit."""
         if objective is None or (price := self.result["price"]) is None:
             return ""
         if not price:
             return "0"
-        return f"{with_unit(number(price, digits=2), objective.unit)} per {self.result['unit'] or 'unit'}"
+        size, unit = max(abs(limit.value) for limit in self.limits), self.result["unit"]
+        step = float(f"1e{math.floor(math.log10(size)) - 2}") if size else 1.0
+        per = unit or "unit" if step == 1 else with_unit(exact(step), unit)
+        return f"{with_unit(number(price * step, digits=2), objective.unit)} per {per}"
 
     def _nearest_limit(self, value: float) -> Limit:
         return min(self.limits, key=lambda limit: abs(limit.value - value))

@@ -14,6 +14,7 @@ _LARGEST = 1e150
 _SMALLEST_SPAN = 1e-200
 _LONGEST_LABEL = 1e4  # a label's size against the axis's span, beyond which an offset is taken out
 _TICK_GAP = 0.16
+_LETTER = 0.03  # its width, as a share of a plot on a phone
 _NARROW_RATIO = 3  # a narrower range holds too few round logarithms to label, and is all but linear
 _LONGEST_CATEGORY = 8  # letters that fit beside a plot
 
@@ -90,6 +91,21 @@ def counts(last: int, most_ticks: int) -> Axis:
     size, suffix = (10**6, "M") if step >= 10**6 else (1000, "k") if step >= 2000 else (1, "")
     ticks = [(at / last, f"{at // size:,}{suffix}" if at else "0") for at in range(0, last + 1, step)]
     return Axis(lambda values: tame(values) / last, ticks)
+
+
+def nines(levels: Sequence[float]) -> Axis:
+    """Rising levels below 100%, with the same room for each further nine."""
+    start, end = widened(-math.log1p(-levels[0]), -math.log1p(-levels[-1]), 0.06)
+
+    def at(values: ArrayLike) -> Array:
+        return (-np.log1p(-tame(values)) - start) / (end - start)
+
+    ticks: list[tuple[float, str]] = []
+    for level in sorted(levels, key=lambda level: len(percent(level).replace("9", ""))):
+        position, label = float(at(level)), percent(level)
+        if all(abs(position - taken) > _LETTER * (len(label + other) / 2 + 1) for taken, other in ticks):
+            ticks.append((position, label))
+    return Axis(at, ticks)
 
 
 def chances(level: float) -> Axis:

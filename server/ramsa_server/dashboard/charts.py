@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ramsa_server.dashboard import axes
-from ramsa_server.dashboard.answer import Reading, Standing
+from ramsa_server.dashboard.answer import ROUNDING, Reading, Standing
 from ramsa_server.dashboard.design import Setting, variable_axis
 from ramsa_server.dashboard.figures import number
 from ramsa_server.dashboard.nearby import Nearby
@@ -40,8 +40,8 @@ class Timeline:
 
     def objective(self, objective: Reading) -> Plot:
         series = _series([entry["objective"] for entry in self._history])
-        plot, x = self._plot(objective.name, self._axis(series), 6)
-        plot.value = f"{objective.measure} in {objective.unit}" if objective.unit else objective.measure
+        plot, x = self._plot(titled(objective.name, objective.unit), self._axis(series), 6)
+        plot.value = objective.measure
         _draw_estimates(plot, x, series)
         return plot
 
@@ -107,7 +107,29 @@ class Timeline:
     def _axis(self, series: Sequence[Array], *shown: float) -> axes.Axis | None:
         if np.isnan(series[0]).all():
             return None
-        return axes.linear(*settled_range(self._counts, series, shown))
+        low, high = settled_range(self._counts, series, shown)
+        is_flat = high - low < ROUNDING * abs(low)
+        return axes.linear(*axes.widened(low, low, 0)) if is_flat else axes.linear(low, high)
+
+
+def objectives(
+    objective: Reading, histories: Sequence[Sequence[HistoryEntry]], names: Sequence[str]
+) -> Plot | None:
+    """The estimates of several searches, or None if one of them has none."""
+    counts = [axes.tame([entry["evaluations"] for entry in history]) for history in histories]
+    estimates = [_series([entry["objective"] for entry in history])[0] for history in histories]
+    if any(np.isnan(values).all() for values in estimates):
+        return None
+    lows, highs = zip(*(settled_range(x, [y]) for x, y in zip(counts, estimates, strict=True)), strict=True)
+    x_axis, y_axis = (
+        axes.counts(int(max(x[-1] for x in counts)), 6),
+        axes.linear(*axes.widened(min(lows), max(highs), 0.05)),
+    )
+    plot = Plot(titled(objective.name, objective.unit), x_axis, y_axis, objective.measure)
+    for rank, (name, x, y) in enumerate(zip(names, counts, estimates, strict=True)):
+        plot.line(x_axis.at(x), y_axis.at(y), f"series s{rank}")
+        plot.legend.append((f"series s{rank}", name))
+    return plot
 
 
 def _series(figures: Sequence[Figure | None]) -> list[Array]:
@@ -126,15 +148,20 @@ def _draw_estimates(plot: Plot, x: Array, series: Sequence[Array]) -> None:
 
 
 def scatter(nearby: Nearby, shown: Sequence[Reading], constraints: Sequence[Standing]) -> list[Plot]:
-    """One histogram for each output in `shown`, with every limit that the problem puts on it."""
+    """One histogram for each output in `shown`, with every limit that the problem puts on it.
+
+    An objective that does not vary gets none.
+    """
     plots = []
     for name, reading in {item.name: item for item in shown}.items() if nearby else ():
         own = [item for item in constraints if item.name == name]
         worst = [item.result["worst"] for item in own] or [reading.result["worst"]]
         limits = list(dict.fromkeys(limit for item in own for limit in item.limits))
-        plot = histogram(titled(name, nearby.problem.units.get(name)), nearby.values(name, worst), limits)
-        plot.value = plot.value or "the objective"
-        plots.append(plot)
+        values = axes.tame(nearby.values(name, worst))
+        if limits or np.ptp(values) > reading.resolution:
+            plot = histogram(titled(name, nearby.problem.units.get(name)), values, limits)
+            plot.value = plot.value or "the objective"
+            plots.append(plot)
     return plots
 
 

@@ -18,13 +18,15 @@ def is_logarithmic(variable: Variable) -> bool:
     return variable.scale == "log" or (is_catalogue and 0 < lower <= upper / _DECADES_OF_A_CATALOGUE)
 
 
-def variable_axis(variable: Variable, low: float, high: float, margin: float) -> axes.Axis:
+def variable_axis(
+    variable: Variable, low: float, high: float, margin: float, most_ticks: int = 5
+) -> axes.Axis:
     """For stored values from `low` to `high`, with a share of that span added on each side."""
     if variable.is_text:
         return axes.categories([str(value) for value in variable.values or ()])
     if is_logarithmic(variable) and low > 0:
-        return axes.logarithmic(low, high, margin)
-    return axes.linear(*axes.widened(low, high, margin), whole=variable.type == "integer")
+        return axes.logarithmic(low, high, margin, most_ticks)
+    return axes.linear(*axes.widened(low, high, margin), most_ticks, whole=variable.type == "integer")
 
 
 def allowed(variable: Variable) -> str:

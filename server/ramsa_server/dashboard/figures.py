@@ -7,6 +7,7 @@ from itertools import pairwise
 
 UNKNOWN = "\N{EN DASH}"
 _FLOAT_DIGITS = 17
+_LARGEST_RATIO = 100
 _GLUE = "\N{NO-BREAK SPACE}"
 _UNITS = ((86400, "d"), (3600, "h"), (60, "min"))
 
@@ -56,6 +57,14 @@ def chance(share: float | None, level: float) -> str:
     places = max(4, 1 - int(_decimal(level).as_tuple().exponent))
     step = Decimal(1).scaleb(-min(places, _FLOAT_DIGITS))
     return f"{_written(_decimal(share).quantize(step, ROUND_DOWN) * 100)}%"
+
+
+def relative_change(before: float | None, after: float | None) -> str:
+    """Such as "+4.2%", or nothing where a ratio would mislead."""
+    if before is None or after is None or not before or not 0 < after / before < _LARGEST_RATIO:
+        return ""
+    change = 100 * (after - before) / abs(before)
+    return f"{change:+.{1 if abs(change) < 100 else 0}f}%".replace("-0.0%", "+0.0%")
 
 
 def duration(seconds: float) -> str:

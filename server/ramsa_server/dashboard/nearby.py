@@ -47,10 +47,12 @@ def find_nearby(
 ) -> Nearby:
     if evidence := result["verification"]:
         fresh = service.latest_of(id, "verification", _MOST_FRESH, _MOST_VALUES)
-        worked = ~fresh.failed
-        if worked.sum() >= _FEWEST_FRESH:
+        # A sample that was run again has the same stream, and counts once.
+        worked = np.flatnonzero(~fresh.failed)
+        worked = worked[np.unique(fresh.streams[worked], return_index=True)[1]]
+        if len(worked) >= _FEWEST_FRESH:
             which = "the latest" if len(fresh) < evidence["evaluations"] else "the"
-            source = f"From {which} {worked.sum():,} runs that gave outputs, taken at the design itself."
+            source = f"From {which} {len(worked):,} samples that gave outputs, taken at the design itself."
             if evidence["cases"]:
                 source += " Each output is shown in its worst epistemic case, once that is known."
             return Nearby(problem, fresh.outputs[worked], fresh.epistemic[worked], source, are_fresh=True)

@@ -16,6 +16,9 @@ _SIDE = 1000
 _FEWEST_BARS, _MOST_BARS = 18, 36
 _LEAST_BAR = 0.03  # so that one sample in a thousand can be seen
 _TALLEST_BAR = 0.94
+_CELLS = (200, 70)  # across and up: dots that share a cell would hide each other, so one is drawn
+_STROKE = 36
+_PAST_A_MARK = 0.03
 
 
 @dataclass(frozen=True)
@@ -29,16 +32,21 @@ class Limit:
 
 @dataclass
 class Plot:
-    """Each of `shapes` is a style and a path, of `legend` a style and a name, of `flags` an x and a word."""
+    """Each of `shapes` is a style and a path, and each of `legend` a style and a name.
+
+    `flags`, for limits, and `marks` are each an x and a word.
+    """
 
     title: str
     x: Axis
     y: Axis | None = None
     value: str = ""
     caption: str = ""
+    x_title: str = ""
     shapes: list[tuple[str, str]] = field(default_factory=list)
     legend: list[tuple[str, str]] = field(default_factory=list)
     flags: list[tuple[float, str]] = field(default_factory=list)
+    marks: list[tuple[float, str]] = field(default_factory=list)
 
     def line(self, x: Array, y: Array, style: str = "line") -> None:
         """Positions are fractions of the plot. A NaN leaves a gap."""
@@ -68,6 +76,35 @@ class Plot:
         self.box(0, 1, height, float(is_upper), "unsafe")
         self.rule(height, "limit")
 
+    def upright_limit(self, at: float, is_upper: bool) -> None:
+        self.box(at, float(is_upper), 0, 1, "unsafe")
+        self.line(np.full(2, at), np.array([0.0, 1.0]), "limit")
+        self.flags.append((at, "max" if is_upper else "min"))
+
+    def mark(self, at: float, word: str) -> None:
+        self.line(np.full(2, at), np.array([0.0, 1.0]), "bound")
+        self.marks.append((at, word))
+
+    def dots(self, x: Array, y: Array, style: str) -> None:
+        """However many there are, none is left out that could be seen."""
+        self.shapes.append((style, "".join(f"M{left} {top}h0" for left, top in _distinct(x, y))))
+
+    def strokes(self, x: Array, y: Array, style: str) -> None:
+        """Like dots, but short upright lines."""
+        paths = (f"M{left} {top - _STROKE // 2}v{_STROKE}" for left, top in _distinct(x, y))
+        self.shapes.append((style, "".join(paths)))
+
+
+def _distinct(x: Array, y: Array) -> list[list[int]]:
+    """One point of each cell that has any, in the units of a path."""
+    points = np.column_stack([x, 1 - y])
+    points = points[~np.isnan(points).any(axis=1)].clip(0, 1)
+    cells = np.floor(points * _CELLS) @ [_CELLS[1] + 1, 1]
+    units: list[list[int]] = (
+        np.rint(_SIDE * points[np.unique(cells, return_index=True)[1]]).astype(int).tolist()
+    )
+    return units
+
 
 def _runs(known: Mask) -> Iterator[slice]:
     edges = np.flatnonzero(np.diff(known, prepend=False, append=False))
@@ -91,19 +128,24 @@ def settled_range(x: Array, series: Sequence[Array], shown: Sequence[float] = ()
     return axes.widened(float(early.min(initial=low)), float(early.max(initial=high)), 0.08)
 
 
+def fenced(values: Array, marks: Sequence[float], reach: float) -> Array:
+    """Outliers are brought in to `reach` times the span of the rest, but never across a mark."""
+    near_least, near_most = np.nanquantile(values, [0.02, 0.98]).tolist()
+    low, high = axes.widened(near_least, near_most, reach)
+    low, high = min([low, *marks]), max([high, *marks])
+    beyond = _PAST_A_MARK * (high - low)
+    return np.clip(values, low - beyond, high + beyond)
+
+
 def histogram(title: str, values: Array, limits: Sequence[Limit]) -> Plot:
     """Every limit is in view. Far outliers are gathered in the end bars."""
     values, marks = axes.tame(values), [limit.value for limit in limits]
-    near_least, near_most = np.quantile(values, [0.02, 0.98]).tolist()
-    fences = axes.widened(near_least, near_most, 1.0)
-    shown = np.clip(values, min([fences[0], *marks]), max([fences[1], *marks]))
+    shown = fenced(values, marks, 1)
     low, high = axes.widened(min([float(shown.min()), *marks]), max([float(shown.max()), *marks]), 0.07)
     plot = Plot(title, axes.linear(low, high))
 
     broken = np.zeros(len(values), dtype=bool)
     for limit in limits:
-        at = float(plot.x.at(limit.value))
-        plot.box(at, float(limit.is_upper), 0, 1, "unsafe")
         broken |= limit.broken_by(values)
 
     # A bar begins at the first limit, so that none lies on both sides of it.
@@ -121,9 +163,7 @@ def histogram(title: str, values: Array, limits: Sequence[Limit]) -> Plot:
             plot.box(left, right, split, top, "bar beyond")
 
     for limit in limits:
-        at = float(plot.x.at(limit.value))
-        plot.line(np.full(2, at), np.array([0.0, 1.0]), "limit")
-        plot.flags.append((at, "max" if limit.is_upper else "min"))
+        plot.upright_limit(float(plot.x.at(limit.value)), limit.is_upper)
     if limits:
         plot.value = f"{broken.sum():,} of {len(values):,} past the limit"
     if outliers := int((shown != values).sum()):

@@ -1,6 +1,7 @@
 """The templates, and what they may call. Everything that they insert is escaped."""
 
 import time
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -26,14 +27,18 @@ _TEMPLATES.globals.update(
     limits=limits,
     condition=condition.condition,
     faults=condition.faults,
+    session_name=wording.session_name,
     by_name=condition.by_name,
 )
 _TEMPLATES.filters.update(
     assignments=figures.assignments,
+    chance=figures.chance,
     counted=wording.counted,
+    figure=partial(figures.number, digits=5),
     duration=figures.duration,
     exact=figures.exact,
     epistemic_range=statement.epistemic_range,
+    isolated=wording.isolated,
     listed=wording.listed,
     moment=figures.moment,
     percent=figures.percent,

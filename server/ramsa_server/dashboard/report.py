@@ -6,6 +6,7 @@ import hashlib
 from markupsafe import Markup
 
 from ramsa_server.dashboard.rendering import STATIC, render
+from ramsa_server.dashboard.tradeoff import Curves, has_tradeoff
 from ramsa_server.dashboard.view import SessionView
 from ramsa_server.schema import limits
 from ramsa_server.sessions.service import Service
@@ -19,7 +20,9 @@ POLICY = (
 )
 
 
-def render_report(service: Service, id: str) -> str:
+def render_report(service: Service, id: str, curves: Curves | None = None) -> str:
+    """The whole file. `curves` may spare it the computing of the trade-off."""
     session = service.get(id)
     view = SessionView(service, session, rows=max(limits.VARIABLES, limits.CONSTRAINTS))
-    return render("report.html", session=session, view=view, style=Markup(_STYLE), policy=POLICY)
+    curve = (curves or Curves(service)).computed(session) if has_tradeoff(view.problem) else None
+    return render("report.html", session=session, view=view, curve=curve, style=Markup(_STYLE), policy=POLICY)

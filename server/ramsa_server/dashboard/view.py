@@ -9,7 +9,7 @@ from ramsa_server.dashboard.design import settings
 from ramsa_server.dashboard.nearby import find_nearby
 from ramsa_server.dashboard.paging import Listing
 from ramsa_server.schema.problem import Problem
-from ramsa_server.schema.replies import SessionReply
+from ramsa_server.schema.replies import HistoryEntry, SessionReply
 from ramsa_server.sessions.service import Service
 
 ROWS = 50
@@ -24,12 +24,15 @@ class Answer:
         self.problem = Problem.model_validate(session["problem"])
         self.result = result = service.result(session["id"])
         self.history = service.history(session["id"])["history"]
-        self.objective = result["objective"] and Reading(result["objective"])
+        self.objective = result["objective"] and Reading(
+            result["objective"], travelled=_travelled(self.history)
+        )
         self.design = settings(self.problem, result["x"])
         self.assumptions = statement.assumptions(self.problem)
         self.requirements = requirements(result)
         self.limits = [member for item in self.requirements for member in item.members or [item]]
 
+        self.summary = _with_caveats_apart(result["summary"], result["caveats"])
         self.unmet = _names([item for item in with_members(self.requirements) if item.looks_unmet])
         self.all_estimated = all(item.result["estimate"] is not None for item in self.requirements)
         chances = [item for item in self.requirements if item.is_chance and self.all_estimated]
@@ -86,6 +89,21 @@ class SessionView(Answer):
                 if any(limit.broken_by(nearby.values(item.name)).any() for limit in item.limits)
             ]
         )
+
+
+def _travelled(history: Sequence[HistoryEntry]) -> float:
+    estimates = [figure["estimate"] for entry in history if (figure := entry["objective"])]
+    known = [estimate for estimate in estimates if estimate is not None]
+    return max(known) - min(known) if known else 0.0
+
+
+def _with_caveats_apart(summary: str, caveats: Sequence[str]) -> list[tuple[str, bool]]:
+    """The summary's stretches in order, each with whether it is a caveat."""
+    stretches = []
+    for caveat in caveats:
+        before, _, summary = summary.partition(caveat)
+        stretches += [(before, False), (caveat, True)]
+    return [(text.strip(), is_caveat) for text, is_caveat in [*stretches, (summary, False)] if text.strip()]
 
 
 def with_members(requirements: Sequence[Standing]) -> list[Standing]:

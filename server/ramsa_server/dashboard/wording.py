@@ -4,8 +4,17 @@ import re
 from collections.abc import Sequence
 from unicodedata import bidirectional, category
 
+from markupsafe import Markup
+
+from ramsa_server.schema.replies import SessionSummary
+
 _COLOUR_CODE = re.compile(r"\x1b\[[\d;]*m")
 _REORDERING = {"LRE", "RLE", "LRO", "RLO", "PDF", "LRI", "RLI", "FSI", "PDI"}
+_LONGEST_WORD = 24  # letters that fit on a line of a phone
+
+
+def session_name(session: SessionSummary) -> str:
+    return session["name"] or f"Session {session['id'][:8]}"
 
 
 def counted(count: int, noun: str) -> str:
@@ -23,6 +32,16 @@ def abridged(text: str, length: int) -> str:
     """Both ends are kept, since an error's cause may be at either."""
     kept = (length - 3) // 2
     return text if len(text) <= length else f"{text[:kept]} … {text[-kept:]}"
+
+
+def isolated(text: object) -> Markup:
+    """Users' text as HTML. It keeps its own direction, and a word is broken only if no line holds it."""
+
+    def word(part: str) -> Markup:
+        style = "long" if len(part) > _LONGEST_WORD else "digits" if "-" in part[1:] else ""
+        return Markup('<span class="{}">{}</span>').format(style, part) if style else Markup.escape(part)
+
+    return Markup("<bdi>{}</bdi>").format(Markup().join(map(word, re.split(r"(\s+)", str(text)))))
 
 
 def legible(message: str) -> str:

@@ -1,4 +1,4 @@
-"""Evaluations as arrays, for the pages that sort, filter and plot them."""
+"""What only the pages ask of the service, such as evaluations as arrays to sort, filter and plot."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -13,7 +13,8 @@ from ramsa_server.sessions import export
 from ramsa_server.sessions.exchange import Transactions
 from ramsa_server.sessions.runtime import matrix
 from ramsa_server.sessions.session import Session
-from ramsa_server.storage import scans, sessions
+from ramsa_server.sessions.summary import summarize
+from ramsa_server.storage import scans, sessions, verifications
 from ramsa_server.storage.records import SEARCH
 from ramsa_server.storage.tables import pack
 
@@ -83,6 +84,17 @@ class Browsing:
     def numbered(self, id: str, numbers: Iterable[int]) -> list[Evaluation]:
         with self._transactions.reading(id) as session:
             return [item for number in numbers for item in export.page(session, number - 1, number)]
+
+    def has_caveats(self, id: str) -> bool:
+        """Whether the result has any, at a small part of the result's cost."""
+        with self._transactions.reading(id) as session:
+            run, everything = (
+                session.record.verification,
+                verifications.everything(session.connection, session.key),
+            )
+            current = next((item for item in everything if item.run == run), None)
+            sentences = summarize(session.runtime, current, [item for item in everything if item.run != run])
+            return any(sentence.is_caveat for sentence in sentences)
 
     def extra_outputs(self, id: str) -> list[str]:
         """The names of the outputs that workers have told and the problem does not use."""

@@ -5,6 +5,7 @@ from fastapi.staticfiles import StaticFiles
 
 from ramsa_server.api.access import Access
 from ramsa_server.dashboard.rendering import STATIC
+from ramsa_server.dashboard.tradeoff import Curves
 from ramsa_server.dashboard.web.pages import page_routes, report_routes
 from ramsa_server.dashboard.web.responses import STATIC_URL
 from ramsa_server.dashboard.web.sign_in import sign_in_routes
@@ -12,7 +13,8 @@ from ramsa_server.sessions.service import Service
 
 
 def add_routes(app: FastAPI, service: Service, access: Access) -> None:
-    app.include_router(page_routes(service, access))
-    app.include_router(report_routes(service))
+    curves = Curves(service)
+    app.include_router(page_routes(service, access, curves))
+    app.include_router(report_routes(service, curves))
     app.include_router(sign_in_routes(access))
     app.mount(f"/{STATIC_URL}", StaticFiles(directory=STATIC))

@@ -1,7 +1,9 @@
-"""The list of sessions, one session, and its report."""
+"""The pages' addresses, and what is gathered for each."""
 
 import hashlib
 from collections.abc import Callable
+from contextlib import suppress
+from functools import lru_cache, partial
 from typing import Any
 
 from fastapi import APIRouter, Request, Response
@@ -9,21 +11,35 @@ from fastapi.responses import HTMLResponse
 
 from ramsa_server.api.access import Access
 from ramsa_server.api.reference import ERRORS
-from ramsa_server.dashboard import report
+from ramsa_server.dashboard import explorer, report
+from ramsa_server.dashboard.comparison import Comparison
 from ramsa_server.dashboard.paging import Listing, last_page
-from ramsa_server.dashboard.view import SessionView
+from ramsa_server.dashboard.tradeoff import Curves, has_tradeoff, stage
+from ramsa_server.dashboard.view import Answer, SessionView
 from ramsa_server.dashboard.web.responses import html, page
 from ramsa_server.dashboard.web.sign_in import to_sign_in
-from ramsa_server.errors import ServiceError
+from ramsa_server.errors import NotFound, ServiceError
 from ramsa_server.schema.replies import ActivityReply, SessionReply
 from ramsa_server.sessions.service import Service
 
 _SESSIONS_ON_A_PAGE = 25
+_LAST_PAGE = 10**7
+_SESSIONS_TO_CHOOSE_FROM = 200
+
+
+def _count(request: Request, name: str) -> int | None:
+    text = request.query_params.get(name, "")
+    return int(text) or None if text.isdecimal() and len(text) < 10 else None
 
 
 def _page_number(request: Request, name: str) -> int:
-    text = request.query_params.get(name, "")
-    return max(1, int(text)) if text.isdecimal() and len(text) < 8 else 1
+    return min(_count(request, name) or 1, _LAST_PAGE)
+
+
+@lru_cache(maxsize=1000)
+def _has_caveats(service: Service, id: str, updated_at: str) -> bool:
+    """A verdict's caveats change only when its session does."""
+    return service.has_caveats(id)
 
 
 def _sessions(service: Service, request: Request) -> dict[str, Any]:
@@ -32,7 +48,13 @@ def _sessions(service: Service, request: Request) -> dict[str, Any]:
     found = service.list((number - 1) * size, size, search=search)
     if number > (last := last_page(found["total"], size)):
         number, found = last, service.list((last - 1) * size, size, search=search)
-    return {"sessions": Listing(found["sessions"], number, size, found["total"]), "search": search}
+    doubted = set()
+    for item in found["sessions"]:
+        with suppress(NotFound):  # deleted since it was listed
+            if item["verdict"] == "verified" and _has_caveats(service, item["id"], item["updated_at"]):
+                doubted.add(item["id"])
+    sessions = Listing(found["sessions"], number, size, found["total"])
+    return {"sessions": sessions, "search": search, "doubted": doubted}
 
 
 def _edition(session: SessionReply, activity: ActivityReply) -> str:
@@ -43,7 +65,7 @@ def _edition(session: SessionReply, activity: ActivityReply) -> str:
     return hashlib.sha256(repr([facts, settling]).encode()).hexdigest()[:12]
 
 
-def _session(service: Service, request: Request) -> dict[str, Any]:
+def _session(curves: Curves, service: Service, request: Request) -> dict[str, Any]:
     """A refresh names the edition that it has, and is spared the findings if they stand."""
     id = request.path_params["id"]
     session, activity = service.get(id), service.activity(id)
@@ -51,10 +73,52 @@ def _session(service: Service, request: Request) -> dict[str, Any]:
     if request.query_params.get("edition") != edition:
         pages = _page_number(request, "variables"), _page_number(request, "constraints")
         view = SessionView(service, session, *pages)
-    return {"session": session, "activity": activity, "edition": edition, "view": view}
+    return {
+        "session": session,
+        "activity": activity,
+        "edition": edition,
+        "view": view,
+        "stage": stage(session),
+        "has_curve": view and has_tradeoff(view.problem) and session["method"] != "ramsa",
+        "curve": curves.at_hand(session),
+    }
 
 
-def page_routes(service: Service, access: Access) -> APIRouter:
+def _tradeoff(curves: Curves, service: Service, request: Request) -> dict[str, Any]:
+    return {"curve": curves.computed(service.get(request.path_params["id"]))}
+
+
+def _evaluations(service: Service, request: Request) -> dict[str, Any]:
+    session, query = service.get(request.path_params["id"]), request.query_params
+    selection = explorer.Selection(
+        **{name: query.get(name, "") for name in ("x", "y", "sort", "order", "phase", "outcome")},
+        conditions=[
+            condition
+            for condition in map(explorer.Condition, *map(query.getlist, ("where", "is", "value")))
+            if condition.value.strip()
+        ],
+        last=_count(request, "last"),
+        page=_page_number(request, "page"),
+    )
+    return {
+        "session": session,
+        "explorer": explorer.Explorer(service, session, selection),
+        "phases": explorer.PHASES,
+        "outcomes": explorer.OUTCOMES,
+        "relations": explorer.RELATIONS,
+    }
+
+
+def _comparison(service: Service, request: Request) -> dict[str, Any]:
+    chosen = {side: request.query_params.get(side, "") for side in "ab"}
+    sessions = [service.get(id) for id in chosen.values() if id]
+    newest = service.list(0, _SESSIONS_TO_CHOOSE_FROM)["sessions"]
+    comparison = Comparison(*(Answer(service, item) for item in sessions)) if len(sessions) == 2 else None
+    choices = {item["id"]: item for item in (*newest, *sessions)}
+    return {"chosen": chosen, "choices": list(choices.values()), "comparison": comparison}
+
+
+def page_routes(service: Service, access: Access, curves: Curves) -> APIRouter:
     router = APIRouter(include_in_schema=False)
 
     def add(path: str, template: str, gather: Callable[[Service, Request], dict[str, Any]]) -> None:
@@ -72,18 +136,21 @@ def page_routes(service: Service, access: Access) -> APIRouter:
         router.add_api_route(path, show, methods=["GET", "HEAD"])
 
     add("/", "sessions.html", _sessions)
-    add("/sessions/{id}", "session.html", _session)
+    add("/sessions/{id}", "session.html", partial(_session, curves))
+    add("/sessions/{id}/tradeoff", "tradeoff.html", partial(_tradeoff, curves))
+    add("/sessions/{id}/evaluations", "evaluations.html", _evaluations)
+    add("/compare", "compare.html", _comparison)
     return router
 
 
-def report_routes(service: Service) -> APIRouter:
+def report_routes(service: Service, curves: Curves) -> APIRouter:
     """Under /v1, where the middleware checks access."""
     router = APIRouter(tags=["Results"], responses=ERRORS)
 
     @router.get("/v1/sessions/{id}/report", response_class=HTMLResponse)
     def get_report(id: str, request: Request) -> Response:
         """The problem, design, verdict and plots as one printable file."""
-        response = html(request, report.render_report(service, id), policy=report.POLICY)
+        response = html(request, report.render_report(service, id, curves), policy=report.POLICY)
         response.headers["Content-Disposition"] = f'inline; filename="ramsa-{id}.html"'
         return response
 

@@ -94,13 +94,14 @@ class Assessor:
         self,
         task: Task,
         coordinates: Coordinates,
+        ruler: Ruler,
         emulators: Sequence[Emulator],
         risks: Sequence[Risk],
         margins: Sequence[float] | None,
     ) -> None:
         self.task, self.coordinates, self.emulators = task, coordinates, emulators
         self.risks, self._groups = risks, task.groups
-        self.cases, self.ruler = Cases(task.epistemic), Ruler(task)
+        self.cases, self.ruler = Cases(task.epistemic), ruler
         self.targets = [float(ndtri(risk.level)) if risk.kind != "mean" else 0.0 for risk in risks]
         given = list(margins or ())[: len(task.risks)]
         self.margins = np.array(given + [USUAL_MARGIN] * (len(risks) - len(given)))

@@ -49,7 +49,9 @@ def _propagate(
     precisions = np.full(len(signs), size**-2)
     pulls = signs * size * precisions
     for _ in range(_SWEEPS):
-        process = GaussianProcess(Kriging(inputs, lengths, 1 / precisions, trend), pulls / precisions, 1.0)
+        process = GaussianProcess(
+            Kriging(inputs, lengths, 1 / precisions, trend=trend), pulls / precisions, 1.0
+        )
         residuals, variances = process.held_out()
         means, variances = pulls / precisions - residuals, np.maximum(variances - 1 / precisions, 1e-9)
         scales = np.sqrt(variances + noise**2)

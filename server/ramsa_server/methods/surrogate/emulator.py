@@ -20,6 +20,10 @@ _NUGGETS = (1e-11, 100.0)
 _NUGGET_COST = 0.1  # of deviance for each factor of e, so that a few data are not all put down to noise
 _FIRST_NUGGETS = (1e-7, 0.01)  # the likelihood is flat in a small nugget, so a large one is tried as well
 _ITERATIONS = 12  # each search goes on from where the last one stopped
+_KINK_COST = 6.0  # of deviance: most simulators are smooth
+_KINKED_LENGTHS = 2.0
+_FEWEST_FOR_KINKS = 5  # evaluations for each input
+_WORTH_A_SEARCH = 15.0  # of deviance, which the other kernel may gain when its lengths are tuned
 _EXACT = 1e-6  # a residual this small against the values' spread leaves nothing to tune
 _NEAR_SHARE = 0.4  # of the evaluations, whose held-out errors check the error bars
 _PRIOR_CHECKS = 4.0  # the weight, in evaluations, of the belief that the error bars are right
@@ -33,6 +37,7 @@ class Tuning:
     lengths: tuple[float, ...]
     nugget: float
     remote_nugget: float  # for the furthest evaluation; it lets a model forget what it cannot fit
+    is_kinked: bool = False  # which kernel
     evaluations: int = 0  # that were known when it was chosen; 0 if the output had never changed
     is_yes_or_no: bool = False  # a classifier does better
 
@@ -68,7 +73,7 @@ class Data:
 
     def kriging(self, tuning: Tuning) -> Kriging:
         nuggets = tuning.nugget + tuning.remote_nugget * self.remoteness
-        return Kriging(self.inputs[tuning.chart], np.array(tuning.lengths), nuggets)
+        return Kriging(self.inputs[tuning.chart], np.array(tuning.lengths), nuggets, tuning.is_kinked)
 
 
 @dataclass(frozen=True)
@@ -84,6 +89,7 @@ class Emulator:
     inflation: float  # of the process's standard deviations, to make them agree with held-out errors
     spread: float  # of the values that it was fitted to
     misfit: float = 0.0  # the median held-out error near the design
+    stops: tuple[float, float] = (-np.inf, np.inf)  # the losses at which the output is clipped
     is_constant: bool = False
     is_classifier: bool = False
 
@@ -156,30 +162,54 @@ def tune(data: Data, losses: Array, has_limit: bool, last: Tuning | None) -> Tun
     if data.kriging(replace(afresh[0], chart=tuning.chart)).variance(values) < _EXACT**2 * values.var():
         return replace(afresh[0], chart=tuning.chart)
 
-    def cost(packed: Array) -> tuple[float, Array]:
-        current = _unpacked(tuning.chart, packed)
-        kriging = data.kriging(current)
-        variance = kriging.variance(values)
-        by_lengths, by_nuggets = kriging.deviance_gradient(values, float(variance))
-        by_sizes = current.nugget * by_nuggets.sum(), current.remote_nugget * by_nuggets @ data.remoteness
-        prior, prior_gradient = _prior(data, packed)
-        return float(kriging.deviance(variance)) + prior, np.append(by_lengths, by_sizes) + prior_gradient
-
-    start = min(map(_packed, dict.fromkeys([tuning, *afresh])), key=lambda packed: cost(packed)[0])
-    bounds = np.log([_LENGTHS] * len(usual) + [_NUGGETS] * 2)
-    options = {"maxiter": _ITERATIONS, "maxfun": _ITERATIONS + 5, "ftol": 1e-4, "gtol": 0.5}
-    return _unpacked(
-        tuning.chart, minimize(cost, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options).x
+    deviance, tuning = _descend(
+        data, values, [tuning, *(replace(other, chart=tuning.chart) for other in afresh)]
     )
+    if len(values) < _FEWEST_FOR_KINKS * len(usual):
+        return tuning
+    # The kinked kernel likes longer lengths for the same data.
+    factor = 1 / _KINKED_LENGTHS if tuning.is_kinked else _KINKED_LENGTHS
+    lengths = np.clip(factor * np.array(tuning.lengths), *_LENGTHS)
+    other = replace(tuning, lengths=tuple(lengths.tolist()), is_kinked=not tuning.is_kinked)
+    if _cost(_packed(other), data, values, other)[0] > deviance + _WORTH_A_SEARCH:
+        return tuning
+    return min((deviance, tuning), _descend(data, values, [other]), key=lambda found: found[0])[1]
+
+
+def _descend(data: Data, values: Array, starts: list[Tuning]) -> tuple[float, Tuning]:
+    """From the best of the `starts`."""
+    start = min(starts, key=lambda tuning: _cost(_packed(tuning), data, values, tuning)[0])
+    found = minimize(
+        _cost,
+        _packed(start),
+        args=(data, values, start),
+        jac=True,
+        method="L-BFGS-B",
+        bounds=np.log([_LENGTHS] * len(start.lengths) + [_NUGGETS] * 2).tolist(),
+        options={"maxiter": _ITERATIONS, "maxfun": _ITERATIONS + 5, "ftol": 1e-4, "gtol": 0.5},
+    )
+    return float(found.fun), _unpacked(start, found.x)
+
+
+def _cost(packed: Array, data: Data, values: Array, like: Tuning) -> tuple[float, Array]:
+    """Minus twice the log of the posterior density, and its gradient."""
+    tuning = _unpacked(like, packed)
+    kriging = data.kriging(tuning)
+    variance = kriging.variance(values)
+    by_lengths, by_nuggets = kriging.deviance_gradient(values, float(variance))
+    by_sizes = tuning.nugget * by_nuggets.sum(), tuning.remote_nugget * by_nuggets @ data.remoteness
+    prior, prior_gradient = _prior(data, packed)
+    deviance = float(kriging.deviance(variance)) + prior + _KINK_COST * tuning.is_kinked
+    return deviance, np.append(by_lengths, by_sizes) + prior_gradient
 
 
 def _packed(tuning: Tuning) -> Array:
     return np.log([*tuning.lengths, tuning.nugget, tuning.remote_nugget])
 
 
-def _unpacked(chart: int, packed: Array) -> Tuning:
+def _unpacked(like: Tuning, packed: Array) -> Tuning:
     *lengths, nugget, remote_nugget = np.exp(packed).tolist()
-    return Tuning(chart, tuple(lengths), nugget, remote_nugget)
+    return Tuning(like.chart, tuple(lengths), nugget, remote_nugget, like.is_kinked)
 
 
 def _prior(data: Data, packed: Array) -> tuple[float, Array]:

@@ -12,7 +12,7 @@ from ramsa_server.methods.surrogate.assessment import Assessment, Assessor, Item
 from ramsa_server.methods.surrogate.emulator import Emulator
 from ramsa_server.methods.surrogate.planning import Plan
 from ramsa_server.methods.surrogate.stand_in import StandIn
-from ramsa_server.methods.surrogate.state import Finding
+from ramsa_server.methods.surrogate.state import Finding, Roughness
 
 _SCORES = (0.0, -1.96, 1.96)  # of a value and of the ends of its 95% interval
 _NOISY = 0.1  # the simulator's own noise against all of an output's spread, from which it is worth a note
@@ -113,17 +113,22 @@ def _finding(assessor: Assessor, item: Item, x: Array) -> Finding:
     has_spread = item.slope > max(error, 1e-6 * emulator.spread) and shares.any()
     return Finding(
         estimate,
-        quantile=None if emulator.is_classifier else float(emulator.losses(np.array(quantile + change))[0]),
+        quantile=None
+        if emulator.is_classifier
+        else float(np.clip(emulator.losses(np.array(quantile + change))[0], *emulator.stops)),
         importances=tuple(shares.tolist()) if has_spread else None,
         roughness=_roughness(emulator, item.slope),
     )
 
 
-def _roughness(emulator: Emulator, spread: float) -> str | None:
+def _roughness(emulator: Emulator, spread: float) -> Roughness | None:
     if emulator.is_classifier:
         return "edge"
     least = max(_NOISY * spread, 3e-3 * emulator.spread)
-    return "noise" if emulator.noise > least else "misfit" if emulator.misfit > least else None
+    if emulator.noise > least:
+        return "noise"
+    has_kink = emulator.process.kriging.is_kinked and emulator.misfit > least / 20
+    return "misfit" if emulator.misfit > least else "kink" if has_kink else None
 
 
 def _price(assessor: Assessor, column: int, by_value: float) -> float | None:

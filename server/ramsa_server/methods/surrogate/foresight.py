@@ -29,7 +29,10 @@ def freeze(emulators: Sequence[Emulator], detailed: Sequence[bool], nominal: Arr
         models.append(
             {
                 "chart": {name: values.tolist() for name, values in vars(emulator.chart).items()},
-                "mean": {name: values.tolist() for name, values in vars(mean).items() if name != "scaled"},
+                "mean": {
+                    name: getattr(mean, name).tolist() for name in ("lengths", "weights", "coefficients")
+                },
+                "is_kinked": mean.is_kinked,
                 "rows": rows,
                 "warp": asdict(emulator.warp),
                 "zero": emulator.zero,
@@ -44,7 +47,9 @@ def predict(document: Document, points: Array) -> Array:
     losses = np.empty((len(points), len(document["models"])))
     for column, model in enumerate(document["models"]):
         chart, parts = Chart(**_arrays(model["chart"])), _arrays(model["mean"])
-        mean = Predictor(scaled=chart(known[model["rows"]]) / parts["lengths"], **parts)
+        mean = Predictor(
+            scaled=chart(known[model["rows"]]) / parts["lengths"], is_kinked=model["is_kinked"], **parts
+        )
         losses[:, column] = Warp(**model["warp"]).inverse(mean(chart(points)) + model["zero"])[0]
     return losses
 

@@ -18,22 +18,35 @@ _BLOCK = 512  # rows, whose correlations with the data then stay in the processo
 _LEAST_VARIANCE = 1e-14  # below this, a posterior variance is rounding error
 
 
-def correlate(first: Array, second: Array) -> Array:
-    """The correlation of each two rows, which are in units of the lengths: 1 / (1 + distance^2 / 2).
+def _with_slopes(first: Array, second: Array, is_kinked: bool) -> tuple[Array, Array]:
+    """The correlation of each two rows, and the factors that turn `first - second` into its gradient."""
+    if is_kinked:
+        distances = np.sqrt(np.abs(_half_squares(first, second, 0.0))) / 2
+        falls = 1 / (1 + distances)
+        cubes = falls * falls * falls
+        return (1 + 3 * distances) * cubes, -0.75 * cubes * falls
+    correlations = correlate(first, second, is_kinked)
+    return correlations, -correlations * correlations
 
-    This is the rational quadratic with a shape of 1. It needs no exponential, which would take most of the
-    method's time.
+
+def correlate(first: Array, second: Array, is_kinked: bool) -> Array:
+    """Of each two rows, which are in units of the lengths, at a distance r.
+
+    The smooth kernel is the rational quadratic 1 / (1 + r^2 / 2). The kinked one is (1 + 3s) / (1 + s)^3 with
+    s^2 = r^2 / 8, which mixes Matérn 3/2 kernels of many lengths as the first mixes Gaussian ones. Neither
+    needs an exponential, which would take most of the method's time.
     """
-    denominators = first @ second.T
-    np.subtract(0.5 * np.einsum("ij,ij->i", second, second), denominators, out=denominators)
-    denominators += (1 + 0.5 * np.einsum("ij,ij->i", first, first))[:, None]
+    if is_kinked:
+        return _with_slopes(first, second, is_kinked)[0]
+    denominators = _half_squares(first, second, 1.0)
     return np.asarray(np.reciprocal(denominators, out=denominators))
 
 
-def _with_slopes(first: Array, second: Array) -> tuple[Array, Array]:
-    """The correlations, and the factors that turn `first - second` into their gradients by `first`."""
-    correlations = correlate(first, second)
-    return correlations, -correlations * correlations
+def _half_squares(first: Array, second: Array, added: float) -> Array:
+    halves = first @ second.T
+    np.subtract(0.5 * np.einsum("ij,ij->i", second, second), halves, out=halves)
+    halves += (added + 0.5 * np.einsum("ij,ij->i", first, first))[:, None]
+    return halves
 
 
 def _inverse_root(matrix: Array) -> Array:
@@ -54,10 +67,17 @@ def _trend_terms(inputs: Array) -> Array:
 class Kriging:
     """All that follows from where the data lie, whatever their values are."""
 
-    def __init__(self, inputs: Array, lengths: Array, nuggets: Array, trend: float = VAGUE_TREND) -> None:
+    def __init__(
+        self,
+        inputs: Array,
+        lengths: Array,
+        nuggets: Array,
+        is_kinked: bool = False,
+        trend: float = VAGUE_TREND,
+    ) -> None:
         self.inputs, self.lengths, self.nuggets = inputs, lengths, nuggets
-        self.scaled = inputs / lengths
-        covariance, self._slopes = _with_slopes(self.scaled, self.scaled)
+        self.scaled, self.is_kinked = inputs / lengths, is_kinked
+        covariance, self._slopes = _with_slopes(self.scaled, self.scaled, is_kinked)
         covariance.flat[:: len(inputs) + 1] = 1 + nuggets
         self.whitener = _inverse_root(covariance)
         self.terms = self.whitener @ _trend_terms(inputs)
@@ -118,18 +138,19 @@ class Predictor:
     lengths: Array
     weights: Array
     coefficients: Array
+    is_kinked: bool
 
     def __call__(self, inputs: Array) -> Array:
         trend = inputs @ self.coefficients[1:] + self.coefficients[0]
         scaled = inputs / self.lengths
         for first in range(0, len(inputs) if len(self.weights) else 0, _BLOCK):
             rows = slice(first, first + _BLOCK)
-            trend[rows] += correlate(scaled[rows], self.scaled) @ self.weights
+            trend[rows] += correlate(scaled[rows], self.scaled, self.is_kinked) @ self.weights
         return np.asarray(trend)
 
     def with_gradients(self, inputs: Array) -> tuple[Array, Array]:
         scaled = inputs / self.lengths
-        return self.given(inputs, scaled, *_with_slopes(scaled, self.scaled))
+        return self.given(inputs, scaled, *_with_slopes(scaled, self.scaled, self.is_kinked))
 
     def given(self, inputs: Array, scaled: Array, correlations: Array, slopes: Array) -> tuple[Array, Array]:
         """The means and their gradients, from the correlations with the data."""
@@ -162,7 +183,9 @@ class GaussianProcess:
         self.kriging, values = kriging, values - prior_mean
         coefficients, residuals = kriging.regress(values)
         coefficients[0] += prior_mean
-        self.mean = Predictor(kriging.scaled, kriging.lengths, kriging.whitener.T @ residuals, coefficients)
+        self.mean = Predictor(
+            kriging.scaled, kriging.lengths, kriging.whitener.T @ residuals, coefficients, kriging.is_kinked
+        )
         self.variance = float(kriging.variance(values)) if variance is None else variance
 
     def held_out(self) -> tuple[Array, Array]:
@@ -178,7 +201,8 @@ class GaussianProcess:
 
     def _parts(self, inputs: Array) -> tuple[Array, Array]:
         return self._whitened(
-            correlate(inputs / self.kriging.lengths, self.kriging.scaled), _trend_terms(inputs)
+            correlate(inputs / self.kriging.lengths, self.kriging.scaled, self.kriging.is_kinked),
+            _trend_terms(inputs),
         )
 
     def deviations(self, inputs: Array) -> Array:
@@ -191,7 +215,8 @@ class GaussianProcess:
         explained, added = self._parts(inputs)
         scaled = inputs / self.kriging.lengths
         return np.asarray(
-            self.variance * (correlate(scaled, scaled) - explained @ explained.T + added @ added.T)
+            self.variance
+            * (correlate(scaled, scaled, self.kriging.is_kinked) - explained @ explained.T + added @ added.T)
         )
 
     def average(self, inputs: Array, shares: Array) -> Average:
@@ -199,7 +224,7 @@ class GaussianProcess:
         kriging, count = self.kriging, len(self.kriging.inputs)
         scaled, terms = inputs / kriging.lengths, _trend_terms(inputs)
         others = np.concatenate([kriging.scaled, scaled])
-        correlations, slopes = _with_slopes(scaled, others)
+        correlations, slopes = _with_slopes(scaled, others, kriging.is_kinked)
         averaged = shares @ correlations
         explained, added = self._whitened(averaged[:count], shares @ terms)
         share = averaged[count:] @ shares - explained @ explained + added @ added

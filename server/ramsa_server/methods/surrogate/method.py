@@ -22,6 +22,7 @@ from ramsa_server.methods.surrogate.emulator import Emulator
 from ramsa_server.methods.surrogate.fallback import Fallback
 from ramsa_server.methods.surrogate.modelling import MOST_POINTS, Evidence
 from ramsa_server.methods.surrogate.notes import handover_note, write_notes
+from ramsa_server.methods.surrogate.ruler import find_poles
 from ramsa_server.methods.surrogate.search import FIRST_REACH, Search
 from ramsa_server.methods.surrogate.state import Finding, Handover, State
 from ramsa_server.methods.surrogate.tradeoff import trade_off
@@ -50,11 +51,18 @@ class Surrogate:
                 "or a variable's `scatter`, or name the method 'trust-region'.",
             )
         self._task, self._inputs = task, task.inputs
-        self._search, self._cases = Search(task, task.inputs), Cases(task.epistemic)
-        self._is_too_large = self._search.coordinates.size > MOST_INPUTS or len(task.risks) > MOST_OUTPUTS
+        self._cases = Cases(task.epistemic)
+        self._searches: dict[tuple[int, ...], Search] = {(): Search(task, task.inputs, ())}
+        self._coordinates = self._searches[()].coordinates
+        self._is_too_large = self._coordinates.size > MOST_INPUTS or len(task.risks) > MOST_OUTPUTS
         self._fallbacks: dict[tuple[int, bytes], Fallback] = {}
         self.model_window = _WINDOW + task.imported
         self.report_window = TrustRegion(task).report_window
+
+    def _search(self, state: State) -> Search:
+        if state.poles not in self._searches:
+            self._searches[state.poles] = Search(self._task, self._inputs, state.poles)
+        return self._searches[state.poles]
 
     def _fallback(self, handover: Handover) -> Fallback:
         key = handover.evaluations, handover.start.tobytes()
@@ -69,15 +77,15 @@ class Surrogate:
         )
 
     def start(self) -> State:
-        task, first = self._task, self._search.fewest_points
+        task, first = self._task, self._searches[()].fewest_points
         worst = np.tile(self._cases.middle, (len(task.risks) + 1, 1))
-        state = State(task.start, task.start, FIRST_REACH, worst, due_at=first + first % 2)
+        state = State(task.start, task.start, FIRST_REACH, 0 * task.start, worst, due_at=first + first % 2)
         return self._handed_over(state) if self._is_too_large else state
 
     def propose(self, state: State, number: int, rng: np.random.Generator) -> Proposal:
         if handover := state.handover:
             return self._fallback(handover).propose(handover.state, number, rng)
-        space, ruler, shape = self._task.space, self._search.ruler, (2, self._inputs.dimension)
+        space, ruler, shape = self._task.space, self._search(state).ruler, (2, self._inputs.dimension)
         streams = 2 * number, 2 * number + 1
         if state.queue is None:
             x = self._scattered(state, number, rng)
@@ -94,7 +102,7 @@ class Surrogate:
 
     def _scattered(self, state: State, number: int, rng: np.random.Generator) -> Array:
         """Two designs within reach. The very first is the start, and categories take turns."""
-        space, ruler, centre = self._task.space, self._search.ruler, state.challenger
+        space, ruler, centre = self._task.space, self._search(state).ruler, state.challenger
         low, high = (ruler.offsets(end, centre) for end in ruler.box(centre, state.reach))
         x = ruler.moved(centre, low + (high - low) * rng.beta(0.5, 0.5, (2, len(centre))))
         for rank, index in enumerate(np.flatnonzero(space.categorical)):
@@ -122,7 +130,8 @@ class Surrogate:
         if handover := state.handover:
             handed = self._fallback(handover).refit(handover.state, recent, evaluations)
             return replace(state, handover=replace(handover, state=handed))
-        state = self._search.advance(state, recent, evaluations)
+        state = replace(state, poles=find_poles(self._task, recent))
+        state = self._search(state).advance(state, recent, evaluations)
         state = replace(state, fitted_at=evaluations, imported=self._task.imported)
         return self._handed_over(state) if self._premise_fails(state) else state
 
@@ -163,13 +172,13 @@ class Surrogate:
     def tradeoff(self, state: State, recent: Observations) -> list[TradeOff]:
         if (modelled := self._models(state, recent, state.design)) is None:
             return []
-        return trade_off(self._task, self._search, modelled[0], modelled[1].designs, state)
+        return trade_off(self._task, self._search(state), modelled[0], modelled[1].designs, state)
 
     def foresee(self, state: State, recent: Observations, x: Array) -> Document | None:
         if (modelled := self._models(state, recent, x)) is None:
             return None
-        task, (emulators, _), coordinates = self._task, modelled, self._search.coordinates
-        is_answer = self._search.ruler.distances(x, state.design) < 1e-6
+        task, (emulators, _), coordinates = self._task, modelled, self._coordinates
+        is_answer = self._search(state).ruler.distances(x, state.design) < 1e-6
         detailed = [
             risk.kind == "probability"
             and (not is_answer or 1 - (item.estimate.low or 0) > _FAR_OFF * (1 - risk.level))
@@ -179,15 +188,15 @@ class Surrogate:
         return foresight.freeze(emulators[: len(task.risks)], detailed, nominal)
 
     def foreseen(self, model: Document, x: Array, epistemic: Array, normals: Array) -> Array:
-        return foresight.predict(model, self._search.coordinates.points(x, epistemic, normals))
+        return foresight.predict(model, self._coordinates.points(x, epistemic, normals))
 
     def _models(self, state: State, recent: Observations, x: Array) -> tuple[list[Emulator], Evidence] | None:
         if state.handover or not state.findings:
             return None
-        evidence = self._search.gather(recent, x)
-        if len(evidence.designs) < self._search.fewest_points:
+        evidence = self._search(state).gather(recent, x)
+        if len(evidence.designs) < self._search(state).fewest_points:
             return None
-        return self._search.models(state, evidence)[0], evidence
+        return self._search(state).models(state, evidence)[0], evidence
 
     def dump(self, state: State) -> Document:
         handover = state.handover

@@ -32,7 +32,6 @@ class Evidence:
     outputs: Array  # of those, with NaN for a crash
     ran: Data  # those that gave outputs
     designs: Array  # of the same
-    poles: Mask  # the variables that crash the simulator when they rest on a bound of 0
     codes: tuple[float, ...]  # how many results were taken for failure codes, and the size of one
 
     @property
@@ -47,17 +46,13 @@ def gather(recent: Observations, x: Array, coordinates: Coordinates, ruler: Rule
     if len(rows) > MOST_POINTS:
         pool = rows[::-1][np.argsort(distances[rows[::-1]], kind="stable")[:_POOL]]
         rows = np.sort(pool[_spread_out(points[pool], MOST_POINTS // 2)])
-    # Such a crash is a division by 0, and says nothing of the designs beside it.
-    at_zero, crashed = ruler.is_zero(recent.x[rows]), np.isnan(recent.outputs[rows, 0])
-    poles = at_zero[crashed].any(axis=0) & ~at_zero[~crashed].any(axis=0)
-    rows = rows[~at_zero[:, poles].any(axis=1)]
     outputs = recent.outputs[rows]
     suspect = find_failure_codes(recent.x[rows], outputs)
     codes = (float(suspect.sum()), float(abs(outputs[suspect][0, 0]))) if suspect.any() else ()
     outputs[suspect] = np.nan
     ran = rows[~np.isnan(outputs[:, 0])]
     tried, succeeded = (Data(points[some], distances[some], coordinates.logarithms) for some in (rows, ran))
-    return Evidence(tried, outputs, succeeded, recent.x[ran], poles, codes)
+    return Evidence(tried, outputs, succeeded, recent.x[ran], codes)
 
 
 def _spread_out(points: Array, first: int) -> list[int]:
@@ -98,6 +93,9 @@ def model_output(
     if can_classify and is_flag:
         return classify(data, failed).emulator, replace(tuning, is_yes_or_no=True)
     emulator, used = _fit_unclipped(data, losses, is_chance, tuning, clipped)
+    ends = np.array([losses.min(), losses.max()])
+    floor, ceiling = np.where(np.isin(ends, losses[_clipped(losses)]), ends, emulator.stops).tolist()
+    emulator = replace(emulator, stops=(floor, ceiling))
     if known is None or not can_classify or min(failed.sum(), (~failed).sum()) < _FEWEST_EVENTS:
         return emulator, tuning
 

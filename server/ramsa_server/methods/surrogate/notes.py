@@ -2,7 +2,7 @@
 
 from ramsa_server.methods.interface import Task
 from ramsa_server.methods.shared.notes import CRASHES, UNSETTLED, failure_codes, feasibility, names
-from ramsa_server.methods.surrogate.state import State
+from ramsa_server.methods.surrogate.state import Roughness, State
 
 
 def write_notes(task: Task, state: State) -> tuple[str, ...]:
@@ -16,6 +16,7 @@ def write_notes(task: Task, state: State) -> tuple[str, ...]:
         shortfall,
         _roughness(task, state, "noise", _NOISE),
         _roughness(task, state, "misfit", _MISFIT) if finished else None,
+        _roughness(task, state, "kink", _KINK) if finished else None,
         _roughness(task, state, "edge", _EDGE),
         failure_codes(task.risks[0], int(state.codes[0]), state.codes[1]) if state.codes else None,
         CRASHES if state.crashing else None,
@@ -33,6 +34,10 @@ _NOISE = (
     "The declared inputs do not explain all of {}: the simulator has noise of its own, or a kink or a "
     "jump. The rest is taken as normal noise, and the margins are wider for it. Verify the design."
 )
+_KINK = (
+    "There seems to be a kink in {}, and the margins are wider for it. If the output is the worst of "
+    "several, state each by itself, in one group."
+)
 _MISFIT = (
     "The model of {} predicts held-out evaluations poorly, and the margins are wider for it. The cause may "
     "be a kink or a jump, or too small a budget. If the output is the worst of several, state each by "
@@ -47,7 +52,7 @@ _ESTIMATE = (
 )
 
 
-def _roughness(task: Task, state: State, kind: str, sentence: str) -> str | None:
+def _roughness(task: Task, state: State, kind: Roughness, sentence: str) -> str | None:
     risks = [
         risk for risk, finding in zip(task.risks, state.findings, strict=False) if finding.roughness == kind
     ]

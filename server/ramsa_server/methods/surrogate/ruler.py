@@ -4,49 +4,37 @@ A range of 1 counts as a distance of 1, but so does a factor of about 7, if that
 bounds do not make steps long, and a size never falls to near 0 in one step.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from ramsa_server.methods.interface import Array, Task
-from ramsa_server.methods.space.rules import Mask
+from ramsa_server.methods.interface import Array, Observations, Task
 
 _LONGEST_SPAN = 2.0  # of natural logarithms
 _SMALL = 0.1  # of the start: a variable that may reach 0 moves by differences, not factors, below this
-_SMALLEST = 1e-6  # of that
+_BESIDE_A_POLE = 1e-12  # of that
 _TELLING_START = 0.01  # of the range: a smaller start says that bounds on both sides of 0 are generous
 _OTHER_CATEGORY = 0.3
 
 
 class Ruler:
-    def __init__(self, task: Task) -> None:
+    def __init__(self, task: Task, poles: Sequence[int] = ()) -> None:
+        """The variables with `poles` at 0 only approach it by factors."""
         space = self._space = task.space
         start, extent = np.abs(space.values(task.start)), space.upper - space.lower
         least = np.maximum(space.lower, -space.upper)  # negative if 0 lies between the bounds
         telling = (start > 0) & ((least == 0) | (start < _TELLING_START * extent))
         about_zero = np.where(telling, np.where(least == 0, _SMALL, 1 / _SMALL) * start, extent)
-        self._from_zero = least == 0
         self._scales = np.where(least > 0, _SMALL * least, about_zero)
+        self._scales[list(poles)] *= _BESIDE_A_POLE
         spans = np.arcsinh(space.upper / self._scales) - np.arcsinh(space.lower / self._scales)
         self._spans = np.minimum(spans, _LONGEST_SPAN)
 
-    def _local_scales(self, x: Array) -> Array:
-        """A variable that rests just above a bound of 0 has shown that such sizes matter."""
-        sizes = np.abs(self._space.values(x))
-        return np.where(
-            self._from_zero & (sizes > 0),
-            np.clip(sizes, _SMALLEST * self._scales, self._scales),
-            self._scales,
-        )
-
-    def is_zero(self, x: Array) -> Mask:
-        """For each continuous variable, whether it rests on a bound of 0."""
-        return np.asarray(self._from_zero & self._space.continuous & (self._space.values(x) == 0))
-
-    def _positions(self, x: Array, scales: Array) -> Array:
-        return np.asarray(np.arcsinh(self._space.values(x) / scales) / self._spans)
+    def _positions(self, x: Array) -> Array:
+        return np.asarray(np.arcsinh(self._space.values(x) / self._scales) / self._spans)
 
     def offsets(self, x: Array, origin: Array) -> Array:
-        scales = self._local_scales(origin)
-        offsets = self._positions(x, scales) - self._positions(origin, scales)
+        offsets = self._positions(x) - self._positions(origin)
         return np.where(self._space.categorical, _OTHER_CATEGORY * (np.abs(x - origin) > 1e-9), offsets)
 
     def distances(self, x: Array, origin: Array) -> Array:
@@ -55,31 +43,27 @@ class Ruler:
 
     def moved(self, x: Array, offsets: Array | float) -> Array:
         """Within the bounds, and in the same categories."""
-        space, scales = self._space, self._local_scales(x)
-        values = scales * np.sinh(np.clip((self._positions(x, scales) + offsets) * self._spans, -400, 400))
+        space = self._space
+        values = self._scales * np.sinh(np.clip((self._positions(x) + offsets) * self._spans, -400, 400))
         return np.where(space.categorical, x, space.to_unit(np.clip(values, space.lower, space.upper)))
 
     def widths(self, x: Array) -> Array:
         """The change in each unit coordinate for a distance of 1, near `x`."""
-        return np.asarray(
-            self._spans * np.hypot(self._local_scales(x), self._space.values(x)) / self._space.rates(x)
-        )
+        return np.asarray(self._spans * np.hypot(self._scales, self._space.values(x)) / self._space.rates(x))
 
-    def box(self, x: Array, reach: float, poles: Mask | None = None) -> tuple[Array, Array]:
-        """The corners of the designs within `reach`, and of a discrete variable's next values.
-
-        The variables with `poles` at 0 only approach it by factors.
-        """
+    def box(self, x: Array, reach: float) -> tuple[Array, Array]:
+        """The corners of the designs within `reach`, and of a discrete variable's next values."""
         space = self._space
         low, high = np.minimum(self.moved(x, -reach), x), np.maximum(self.moved(x, reach), x)
-        if poles is not None and poles.any():
-            nearer = space.to_unit(space.values(x) * np.exp(-_LONGEST_SPAN * reach))
-            low, high = (
-                np.where(poles & self.is_zero(low), nearer, low),
-                np.where(poles & self.is_zero(high), nearer, high),
-            )
         if space.ordered.any():
             below, above = (space.to_unit(space.snapped(space.values(x), steps)) for steps in (-1, 1))
             low = np.where(space.ordered, space.snap(np.minimum(low, below)), low)
             high = np.where(space.ordered, space.snap(np.maximum(high, above)), high)
         return low, high
+
+
+def find_poles(task: Task, recent: Observations) -> tuple[int, ...]:
+    """The variables that crash the simulator whenever they rest on a bound of 0, as a divisor does."""
+    space, crashed = task.space, np.isnan(recent.outputs[:, 0])
+    at_zero = (space.values(recent.x) == 0) & space.continuous & (space.lower * space.upper == 0)
+    return tuple(np.flatnonzero(at_zero[crashed].any(axis=0) & ~at_zero[~crashed].any(axis=0)).tolist())

@@ -8,6 +8,7 @@ import numpy as np
 
 from ramsa_server.methods.inputs import InputModel
 from ramsa_server.methods.interface import Array, Observations, Risk, Task
+from ramsa_server.methods.space.rules import Mask
 from ramsa_server.methods.surrogate import acquisition, findings
 from ramsa_server.methods.surrogate.assessment import FEWEST_DRAWS, Assessment, Assessor
 from ramsa_server.methods.surrogate.coordinates import Coordinates
@@ -24,6 +25,7 @@ _ACCEPTED = Attitude(objective=1.0, limits=0.85)  # less, since each assessment 
 _HOPEFUL = Attitude(objective=-1.0, limits=-0.3)
 
 FIRST_REACH, _LONGEST_REACH = 0.2, 1.5
+_LAST_ROUGH_REACH = 0.03
 _SETTLED_REACH, _RIVAL_REACH = 0.7, 0.5
 _NEAR, _SAME = 0.04, 0.01  # distances within which an assessment serves on the way, and a last step is short
 _RETUNING_GROWTH = 1.2  # of the evaluations; its cube for a limit that does not bind
@@ -46,13 +48,17 @@ class Answer:
 
 
 class Search:
-    def __init__(self, task: Task, inputs: InputModel) -> None:
-        self._task = task
-        self.coordinates, self.ruler = Coordinates(task, inputs), Ruler(task)
+    def __init__(self, task: Task, inputs: InputModel, poles: tuple[int, ...]) -> None:
+        self._task, self._poles = task, list(poles)
+        self.coordinates, self.ruler = Coordinates(task, inputs), Ruler(task, poles)
         self.fewest_points = self.coordinates.size + 4
 
     def gather(self, recent: Observations, x: Array) -> Evidence:
-        return gather(recent, x, self.coordinates, self.ruler)
+        """A crash at a pole says nothing of the designs beside it, and is left out."""
+        return gather(recent.only(~self._is_at_pole(recent.x)), x, self.coordinates, self.ruler)
+
+    def _is_at_pole(self, x: Array) -> Mask:
+        return np.asarray((self._task.space.values(x)[..., self._poles] == 0).any(axis=-1))
 
     def models(self, state: State, evidence: Evidence, known: int = 0) -> tuple[list[Emulator], State]:
         """One for each risk, and then one for the crashes if they have a pattern.
@@ -75,9 +81,18 @@ class Search:
     ) -> Assessor:
         level = max((risk.level for risk in risks[1:] if risk.kind == "probability"), default=0.95)
         crashes = Risk("crashes", "probability", 1 - _CRASH_SHARE * (1 - level))
-        return Assessor(self._task, self.coordinates, emulators, [*risks, crashes][: len(emulators)], margins)
+        return Assessor(
+            self._task, self.coordinates, self.ruler, emulators, [*risks, crashes][: len(emulators)], margins
+        )
 
     def advance(self, state: State, recent: Observations, evaluations: int) -> State:
+        ran = recent.x[~np.isnan(recent.outputs[:, 0])]
+        if self._is_at_pole(state.design) and len(ran):
+            state = replace(
+                state, design=self._task.space.nearest(ran[np.abs(ran - state.design).sum(axis=1).argmin()])
+            )
+        if self._is_at_pole(state.challenger):
+            state = replace(state, challenger=state.design, is_rival=False)
         if self._task.imported > state.imported:
             state = self._adopt(state, recent)
         return self._round(state, recent, evaluations)
@@ -87,7 +102,9 @@ class Search:
         task, risks = self._task, list(self._task.risks)
         if (samples := task.verification_samples) is None:
             return risks
-        rough = {column for column, finding in enumerate(state.findings) if finding.roughness}
+        rough = {
+            column for column, finding in enumerate(state.findings) if finding.roughness not in (None, "kink")
+        }
         rough |= {column for group in task.groups if rough & set(group.columns) for column in group.columns}
         for column, risk in enumerate(risks):
             if risk.kind == "probability":
@@ -119,12 +136,6 @@ class Search:
         state = replace(state, codes=evidence.codes)
         if len(evidence.designs) < self.fewest_points or self._is_stuck(evidence):
             return replace(self._grope(state, evidence), due_at=evaluations + self._batch(evaluations, False))
-        at_pole = [(self.ruler.is_zero(x) & evidence.poles).any() for x in (state.design, state.challenger)]
-        if at_pole[0]:
-            nearest = evidence.designs[self.ruler.distances(evidence.designs, state.design).argmin()]
-            state = replace(state, design=task.space.nearest(nearest))
-        if at_pole[1]:
-            state = replace(state, challenger=state.design)
         emulators, state = self.models(state, evidence, evaluations + task.imported)
         assessor = self.assessor(emulators, self._aims(state), [finding.margin for finding in state.findings])
         rng = np.random.default_rng(zlib.crc32(evidence.tried.points.tobytes()))
@@ -143,6 +154,12 @@ class Search:
             )
         plans = [(Planner(assessor, view, _CAUTIOUS).solve(*box, rng), box) for view, box in views]
         first, box = min(plans, key=lambda planned: planned[0].rank)
+        is_rough = any(finding.roughness for finding in state.findings)
+        if is_rough and evaluations >= task.budget:
+            # A rough model may be sure and wrong where it was never checked, and now it cannot be.
+            near = self.ruler.box(state.design, _LAST_ROUGH_REACH)
+            if not (plan := Planner(assessor, views[0][0], _CAUTIOUS).solve(*near, rng)).violation:
+                first, box = plan, near
         draws = MOST_DRAWS if evaluations >= task.budget else FEWEST_DRAWS
         answer = self.converge(assessor, first, box, rng, draws)
 
@@ -151,17 +168,18 @@ class Search:
         hope = min(hopes, key=lambda plan: plan.rank)
         settled = self._is_settled(assessor, answer, hope)
         step = self.ruler.distances(answer.x, first.assessment.x)
-        rests = settled or step < _NEAR or (hope.violation > 0 and step < FIRST_REACH / 2)
+        rests = settled or (step < _NEAR and not is_rough) or (hope.violation > 0 and step < FIRST_REACH / 2)
         for start in self._rivals(assessor, answer.assessment, evidence, rests, rng) if exploring else ():
             planner = Planner(
                 assessor, assessor.assess(start, answer.assessment.worst, FEWEST_DRAWS), _HOPEFUL
             )
-            rival = planner.solve(
-                *self.ruler.box(start, _RIVAL_REACH, evidence.poles), rng, to_beat=hope.rank
-            )
+            rival = planner.solve(*self.ruler.box(start, _RIVAL_REACH), rng, to_beat=hope.rank)
             hope = min(hope, rival, key=lambda plan: plan.rank)
 
-        travelled = step > 0.7 * state.reach
+        stride = self.ruler.offsets(answer.x, state.design)
+        travelled = step > 0.7 * state.reach and stride @ state.stride >= 0.3 * np.linalg.norm(
+            stride
+        ) * np.linalg.norm(state.stride)
         unmet = Planner(assessor, answer.assessment, _ACCEPTED).unmet(answer.x)
         followed, batch = [answer.plan, hope][: 1 + exploring], self._batch(evaluations, settled)
         return replace(
@@ -172,6 +190,7 @@ class Search:
                 hope.assessment is not answer.assessment and self.ruler.distances(hope.x, answer.x) > _NEAR
             ),
             reach=float(np.clip(state.reach * (1.5 if travelled else 0.6), FIRST_REACH, _LONGEST_REACH)),
+            stride=stride,
             worst=answer.assessment.worst,
             queue=acquisition.choose(
                 assessor, followed, min(batch, _LONGEST_QUEUE), settled and exploring, rng
@@ -192,7 +211,7 @@ class Search:
         distances = self.ruler.distances(evidence.designs, x)
         if distances.min() > FIRST_REACH / 2:
             x = self._task.space.snap(np.clip(evidence.designs[distances.argmin()], 0, 1))
-        return self.ruler.box(x, reach, evidence.poles)
+        return self.ruler.box(x, reach)
 
     def _is_settled(self, assessor: Assessor, answer: Answer, hope: Plan) -> bool:
         """The last round samples the models far more closely, so their sampling errors promise nothing."""

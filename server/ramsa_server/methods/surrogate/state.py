@@ -1,7 +1,7 @@
 """What the search remembers between fits. The evaluations themselves stay with the session."""
 
 from dataclasses import asdict, dataclass, replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -11,6 +11,13 @@ from ramsa_server.methods.surrogate.assessment import USUAL_MARGIN
 from ramsa_server.methods.surrogate.emulator import Tuning
 
 _VERSION = 1
+
+Roughness = Literal["kink", "misfit", "noise", "edge"]
+"""How an output that matters fails to be a smooth function of the inputs.
+
+A kink is modelled well enough. A misfit shows in large held-out errors, and noise in a nugget. Of an edge,
+only the side that a run fell on is modelled.
+"""
 
 
 @dataclass(frozen=True)
@@ -24,9 +31,7 @@ class Finding:
     quantile: float | None = None
     price: float | None = None
     importances: tuple[float, ...] | None = None
-    roughness: str | None = (
-        None  # "noise", "misfit" or "edge", if the output is no smooth function of the inputs
-    )
+    roughness: Roughness | None = None
 
 
 @dataclass(frozen=True)
@@ -43,12 +48,14 @@ class State:
     design: Array  # the answer: the best design that keeps the margins
     challenger: Array  # the best design if the models' errors are in its favour
     reach: float  # of a step from the evaluations so far
+    stride: Array  # the answer's last step, as offsets
     worst: Array  # (risks and crashes, parameters)
     is_rival: bool = False  # the challenger comes from another start, and must be assessed by itself
     queue: Choices | None = None  # without one, points are drawn at random within reach of the challenger
     tunings: tuple[Tuning, ...] = ()
     findings: tuple[Finding, ...] = ()  # for each risk and then each group; empty before the first fit
     settled: bool | None = None
+    poles: tuple[int, ...] = ()  # the variables that must not be 0
     crashing: bool = False
     codes: tuple[float, ...] = ()  # how many results were taken for failure codes, and the size of one
     fitted_at: int = 0  # evaluations of the budget
@@ -74,7 +81,7 @@ def dump(state: State, handed_state: Document | None) -> Document:
 def load(document: Document) -> State:
     """A handover's own state is left as its document."""
     fields = {name: value for name, value in document.items() if name != "version"}
-    for name in ("design", "challenger", "worst"):
+    for name in ("design", "challenger", "stride", "worst"):
         fields[name] = np.array(fields[name], dtype=float)
     if queue := fields["queue"]:
         fields["queue"] = Choices(**{name: np.array(rows, dtype=float) for name, rows in queue.items()})
@@ -83,7 +90,7 @@ def load(document: Document) -> State:
     fields["tunings"] = tuple(
         Tuning(**item | {"lengths": tuple(item["lengths"])}) for item in fields["tunings"]
     )
-    fields["codes"] = tuple(fields["codes"])
+    fields["codes"], fields["poles"] = tuple(fields["codes"]), tuple(fields["poles"])
     fields["findings"] = tuple(map(_finding, fields["findings"]))
     return State(**fields)
 

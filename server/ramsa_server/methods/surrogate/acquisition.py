@@ -17,7 +17,7 @@ _MOST_TARGETS = 8  # risks of each plan whose errors count
 _OBJECTIVE_STAKE = 0.5  # an error in the objective misleads only as far as it differs between designs
 _CHECK_EVERY = 4  # points; twice as often once the search has settled
 _CHECK_CANDIDATES = 64
-_CHECK_DISTANCE = 0.05  # of their designs from the answer, so that the models also learn the slopes there
+_CHECK_DISTANCE = 0.15  # of their designs from the answer, so that the models also learn the slopes there
 _NEGLIGIBLE = 1e-5  # of the objective's change over a step
 _PUSHES = (1.0, 1.25, 1.6, 2.2)  # of a classifier's anchors, since only points near its edge tell it anything
 

@@ -89,8 +89,8 @@ class Emulator:
     inflation: float  # of the process's standard deviations, to make them agree with held-out errors
     spread: float  # of the values that it was fitted to
     misfit: float = 0.0  # the median held-out error near the design
-    stops: tuple[float, float] = (-np.inf, np.inf)  # the losses at which the output is clipped
     is_constant: bool = False
+    stops: tuple[float, float] = (-np.inf, np.inf)  # the losses at which the output is clipped
     is_classifier: bool = False
 
     def means(self, points: Array) -> Array:

@@ -154,7 +154,11 @@ class Search:
             )
         plans = [(Planner(assessor, view, _CAUTIOUS).solve(*box, rng), box) for view, box in views]
         first, box = min(plans, key=lambda planned: planned[0].rank)
-        is_rough = any(finding.roughness for finding in state.findings)
+        # A smooth model's misfit may only mean that it has few data yet.
+        is_rough = any(
+            finding.roughness and (finding.roughness != "misfit" or tuning.is_kinked)
+            for finding, tuning in zip(state.findings, state.tunings, strict=False)
+        )
         if is_rough and evaluations >= task.budget:
             # A rough model may be sure and wrong where it was never checked, and now it cannot be.
             near = self.ruler.box(state.design, _LAST_ROUGH_REACH)

@@ -27,6 +27,11 @@ def fails(risk: Risk, estimate: Estimate) -> bool:
     return estimate.value < risk.level if risk.kind == "probability" else estimate.value > 0
 
 
+def clearly_fails(risk: Risk, estimate: Estimate) -> bool:
+    """Whether all of its interval is."""
+    return fails(risk, Estimate(estimate.high if risk.kind == "probability" else estimate.low))
+
+
 def feasibility(
     limits: Sequence[Risk], estimates: Sequence[Estimate], unmet: Sequence[bool], finished: bool
 ) -> str | None:

@@ -75,6 +75,7 @@ def answer_with_incumbent(state: State, incumbent: Incumbent, task: Task) -> Sta
     return replace(
         state,
         design=incumbent.x,
+        start_ahead=incumbent.count * np.array_equal(incumbent.x, task.start),
         estimates=incumbent.estimates,
         unmet=unproven,
         binding=(),

@@ -23,7 +23,6 @@ _FALSE_WINNER = 0.01  # the chance that any of the designs compared has a mean a
 class Incumbent:
     x: Array
     count: int  # of its evaluations
-    age: int  # how many were told after its first
     estimates: tuple[Estimate, ...]  # for each of `Task.judged_risks`
     bound: float  # on its objective, which allows for its having been chosen as the best
     unproven: tuple[bool, ...]  # for each limit, whether more evaluations are needed to show that it holds
@@ -49,7 +48,7 @@ def find_incumbent(recent: Observations, noisy: Mask, task: Task, to_beat: float
         fails(risk, Estimate(item.low if risk.kind == "probability" else item.high)) for risk, item in limits
     )
     bound = bound if np.isfinite(bound) else float(estimates[0].high or 0.0)
-    return Incumbent(x, len(own), len(rows) - 1 - int(np.argmax(rows)), tuple(estimates), bound, unproven)
+    return Incumbent(x, len(own), tuple(estimates), bound, unproven)
 
 
 def _best_design(recent: Observations, is_noisy: bool, task: Task) -> tuple[Array, Mask, float] | None:

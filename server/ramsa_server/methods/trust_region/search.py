@@ -7,7 +7,7 @@ import numpy as np
 from ramsa_server.methods.interface import Array, Observations, Task
 from ramsa_server.methods.shared.cases import Cases
 from ramsa_server.methods.shared.failure_codes import find_failure_codes
-from ramsa_server.methods.shared.notes import fails
+from ramsa_server.methods.shared.notes import clearly_fails
 from ramsa_server.methods.space.rules import Mask
 from ramsa_server.methods.trust_region import restarts, widths
 from ramsa_server.methods.trust_region.answer import answer_with, answer_with_incumbent, judge_course
@@ -76,7 +76,7 @@ class Search:
         before, (state, answer) = state, self._step(state, fitted, evaluations)
         state = answer_with(state, answer, fitted.planner, fitted.fits, recent.outputs, told)
         state = replace(state, crashing=len(task.risks) in fitted.planner.models, start_ahead=0)
-        state = self._challenge(state, recent, evaluations)
+        state = self._challenge(state, before.design, recent, evaluations)
         if task.has_objective:
             state = judge_course(state, evaluations, widths.is_travelling(state))
 
@@ -173,24 +173,22 @@ class Search:
         )
         return _focus(state, plan, progress), answer
 
-    def _challenge(self, state: State, recent: Observations, evaluations: int) -> State:
+    def _challenge(self, state: State, previous: Array, recent: Observations, evaluations: int) -> State:
         """Answer with the incumbent if it is safe and better. Go back to it if a round has not beaten it."""
-        task, objective, progress = self._task, state.estimates[0], evaluations / self._task.budget
-        failing = any(map(fails, task.judged_risks[1:], state.estimates[1:]))
+        task, objective, is_open = self._task, state.estimates[0], evaluations <= _OPENING * self._task.budget
         value, high = objective.value or 0.0, objective.high or 0.0
-        # The lower upper bound wins. But showing that a noisy limit holds is dear, so then it must win clearly.
+        failing = any(map(clearly_fails, task.judged_risks[1:], state.estimates[1:]))
+        # The lower upper bound wins. But to show that a noisy limit holds is dear, so the gain must be clear.
         to_beat = np.inf if failing else 2 * value - high if any(state.noisy[1:]) else high
         incumbent = find_incumbent(recent, np.array(state.noisy), task, to_beat)
         if incumbent is None or incumbent.bound >= to_beat:
             return state
-        if any(incumbent.unproven) and progress > _OPENING:
+        if any(incumbent.unproven) and not is_open:
             rivals, scatter = incumbent.x[None], np.zeros((1, len(incumbent.x)))
             state = replace(state, rivals=rivals, rival_scatter=scatter, rival_share=_RIVAL_SHARE)
         if any(incumbent.unproven) and not (failing and incumbent.count >= _LEAST_TO_VOUCH):
             return replace(state, start_ahead=incumbent.count * (not failing))
-        state = replace(state, start_ahead=incumbent.count * np.array_equal(incumbent.x, task.start))
-        has_lasted = incumbent.age >= evaluations - state.fitted_at
-        if progress > _OPENING and has_lasted and (failing or incumbent.bound < value):
+        if not is_open and np.array_equal(previous, incumbent.x) and (failing or incumbent.bound < value):
             narrower = widths.limited(task, incumbent.x, state.widths / 2)
             state = replace(restarts.moved(state, incumbent.x, narrower), rival_share=state.rival_share)
         return answer_with_incumbent(state, incumbent, task)

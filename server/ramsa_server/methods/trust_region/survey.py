@@ -142,7 +142,7 @@ class Survey:
         return list(self._descend(start, movable, 0.0, start, _TRIAL_REACH)[:1]) if movable.any() else [start]
 
     def _best(self, designs: Array, factor: float, below: float = np.inf) -> list[Array]:
-        """The best design that needs little repair, and the best other, if they promise a merit `below` this."""
+        """The best design that needs little repair and the best other, if their merits are `below` this."""
         if not len(designs):
             return []
         merits, sure = (self._screen(designs, factor, trust) for trust in (1.0, _SURE_REPAIR))

@@ -22,6 +22,7 @@ _OUTLIER = 2.5  # spreads: Huber's threshold
 _WEIGHT_RANGE = 4.0  # a fitted spread is too rough to be trusted with more uneven weights
 _ENOUGH_TO_COUNT = 30  # residuals past a limit; with fewer, the tail's curve gives its chance more exactly
 _LEAST_IN_CELL = 60  # residuals, for a cell's own tail to be worth a look
+_MOST_INFLATION = 1e4  # of a covariance; points that are further off lie beyond a kink or a pole
 _SELECTION = 4.0  # times the slopes' variance in an interval: the search goes where their errors flatter it
 
 
@@ -176,6 +177,14 @@ def fit_location_scale(
         count=len(y),
         is_noisy=noise != "none",
     )
+
+
+def cross_validated(model: LocationScale, terms: Array, y: Array) -> LocationScale:
+    """An exact output's model, with a covariance that is wide enough for its errors at these other points."""
+    residuals = y / model.unit - model.origin - terms @ model.location.coefficients
+    ratios = residuals**2 / (quadratic_form(terms, model.location.covariance) + model.location.noise)
+    factor = min(max(_SELECTION * float(ratios.mean()), 1.0), _MOST_INFLATION) if len(y) else 1.0
+    return replace(model, location=replace(model.location, covariance=factor * model.location.covariance))
 
 
 def _own_tails(indicators: Array, residuals: Array, risk: Risk) -> tuple[Array, Array]:

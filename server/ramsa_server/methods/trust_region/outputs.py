@@ -11,7 +11,7 @@ from ramsa_server.methods.shared.margins import reserve
 from ramsa_server.methods.shared.warping import Warp, choose_warp, clip_strays
 from ramsa_server.methods.space.rules import Mask
 from ramsa_server.methods.trust_region.basis import Basis, Kind
-from ramsa_server.methods.trust_region.location_scale import LocationScale, Noise, fit_location_scale
+from ramsa_server.methods.trust_region.location_scale import LocationScale, Noise, cross_validated, fit_location_scale
 from ramsa_server.methods.trust_region.models import Model, chance
 from ramsa_server.methods.trust_region.neighbourhood import Neighbourhood, trusted_counts
 from ramsa_server.methods.trust_region.pass_fail import fit_pass_fail
@@ -21,6 +21,7 @@ _TIED_SHARE = 0.12  # of the points at one value, past which an output counts as
 _TIE = 1e-7  # of the output's range and of its distance to the limit: a solver's 0 is seldom exact
 _CLOSE, _FAR = 0.3, 0.8  # headroom below which a constraint gets the finest model, and above which none
 _LEAST_IN_SURVEY = 0.6  # of the points: a close fit to a few cells would forget the others
+_HELD_OUT = 3  # times the points of a fit: the next nearest, on which an exact limit's model is tested
 _WARP_POINTS = 600  # are plenty to choose one number
 _LEAST_WARP_POINTS = 8  # beyond the terms that are fitted to them
 
@@ -121,7 +122,13 @@ def fit_outputs(
         if not noisy[column] and not discrete[column]:
             noise = "none"
         model = fit_location_scale(trusted[count], column, risk, noise, warps.get(column, Warp()), basis)
-        fits.models[column] = _adjusted(model, task, column, bold) if model.is_noisy else model
+        if model.is_noisy:
+            model = _adjusted(model, task, column, bold)
+        elif column:
+            # A close fit to the innermost points says little of how wrong it is a step away.
+            held_out = slice(count, _HELD_OUT * count)
+            model = cross_validated(model, near.terms[held_out], warped.outputs[held_out, column])
+        fits.models[column] = model
     return fits
 
 

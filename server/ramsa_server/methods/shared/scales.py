@@ -21,7 +21,8 @@ class Scales:
 
     def ranges(self, x: Array) -> Array:
         """The share of each variable's range that is in proportion to its start and to its value in `x`."""
-        return np.minimum(self._multiples * np.maximum(self._start, np.abs(x - self._zero)), 1.0)
+        ranges: Array = self._multiples * np.maximum(self._start, np.abs(x - self._zero))
+        return np.minimum(ranges, 1.0)
 
     def floors(self, x: Array) -> Array:
         """The least values to try from `x`: an interior-point method's fraction to the boundary."""

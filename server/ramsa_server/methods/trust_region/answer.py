@@ -23,9 +23,9 @@ def answer_with(
 ) -> State:
     """`seen` holds the outputs so far, beyond which no estimate goes."""
     region, task = planner.region, planner.region.task
-    count, x = len(task.risks), task.space.nearest(plan.design, region.widths)
+    count, x = len(task.risks), task.space.nearest(plan.design, region.scales)
     costs, multipliers = (
-        np.bincount(plan.columns, by, count)[:count] for by in (plan.costs, plan.multipliers)
+        np.bincount(plan.columns, by, count)[:count].astype(float) for by in (plan.costs, plan.multipliers)
     )
     cases = planner.worst_cases(x, sorted(fits.models, key=lambda column: (not column, -costs[column])))
     worst = np.tile(next(iter(cases.values())), (count, 1))
@@ -59,7 +59,7 @@ def answer_with(
     return replace(
         state,
         design=x,
-        margins=(state.margins + _margins(task, costs, evaluations)) / 2,
+        margins=(np.add(state.margins, _margins(task, costs, evaluations))) / 2,
         shares=shares,
         worst=worst,
         estimates=(*(estimates[column] for column in range(count)), *groups),
@@ -96,12 +96,12 @@ def _margins(task: Task, costs: Array, evaluations: int) -> Array:
     for group in task.groups:
         leaders[list(group.columns)] = group.columns[0]
     _, events = np.unique(leaders[1:], return_inverse=True)
-    costs, miss = np.bincount(events, costs[1:]), allowed_miss(evaluations)
+    costs, miss = np.bincount(events, costs[1:]).astype(float), allowed_miss(evaluations)
     margins = share_margins(costs, miss)
     if not task.space.continuous.all():
         # A margin that seems free may cost a whole step.
         margins = np.minimum(margins, share_margins(np.ones(len(costs)), miss))
-    return margins[events]
+    return np.asarray(margins[events])
 
 
 def judge_course(state: State, evaluations: int, is_travelling: bool) -> State:

@@ -11,7 +11,7 @@ from ramsa_server.methods.shared.warping import Warp
 from ramsa_server.methods.trust_region.basis import LOCATION_SIZES, Basis, Kind
 from ramsa_server.methods.trust_region.models import Z95, Surface, chance, quadratic_form
 from ramsa_server.methods.trust_region.neighbourhood import OUTLYING, Neighbourhood, standardize
-from ramsa_server.methods.trust_region.regression import Prior, Regression, least_squares, without_idle_terms
+from ramsa_server.methods.trust_region.regression import Prior, Regression, least_squares
 from ramsa_server.methods.trust_region.spread import Spread, spread_factors, typical_size
 from ramsa_server.methods.trust_region.tails import Tail, estimate_tail, fit_curve
 
@@ -134,8 +134,6 @@ def fit_location_scale(
         spread.fit(y - terms @ location.coefficients, rounds=1)
         weights = 1 / np.clip(spread.factors, 1 / _WEIGHT_RANGE, _WEIGHT_RANGE)
         location = _reweighted(near, target, weights, robust, prior, location)
-    if noise != "none" and column:
-        location = without_idle_terms(location, slice(1, basis.variables + 1))
     residuals = y - terms @ location.coefficients
     residuals *= (len(y) / max(len(y) - location.freedom, 1.0)) ** 0.5
     spread.fit(residuals, rounds=2 if noise == "varying" else 0)

@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import ndtri
 
 from ramsa_server.methods.interface import Array, Estimate, Observations, Risk, Task
 from ramsa_server.methods.shared.lattice import fingerprints
@@ -11,7 +10,12 @@ from ramsa_server.methods.shared.margins import reserve
 from ramsa_server.methods.shared.warping import Warp, choose_warp, clip_strays
 from ramsa_server.methods.space.rules import Mask
 from ramsa_server.methods.trust_region.basis import Basis, Kind
-from ramsa_server.methods.trust_region.location_scale import LocationScale, Noise, cross_validated, fit_location_scale
+from ramsa_server.methods.trust_region.location_scale import (
+    LocationScale,
+    Noise,
+    cross_validated,
+    fit_location_scale,
+)
 from ramsa_server.methods.trust_region.models import Model, chance
 from ramsa_server.methods.trust_region.neighbourhood import Neighbourhood, trusted_counts
 from ramsa_server.methods.trust_region.pass_fail import fit_pass_fail
@@ -76,12 +80,9 @@ def _is_event(output: Array, violated: float) -> bool:
 
 
 def fit_outputs(
-    near: Neighbourhood, aims: list[Risk], noisy: Mask, task: Task, basis: Basis, *, bold: bool, every: bool
+    near: Neighbourhood, aims: list[Risk], noisy: Mask, task: Task, basis: Basis, *, every: bool
 ) -> Fits:
-    """Models of the risks in `aims`: of `every` one, or of those near their limits.
-
-    A `bold` fit overlooks long tails, such as those about a pole, which would bar the way.
-    """
+    """Models of the risks in `aims`: of `every` one, or of those near their limits."""
     outputs, discrete = near.outputs, _discrete(near, noisy, task)
     violated, headroom = (outputs > 0).mean(axis=0), _headroom(outputs)
     closest = set(np.argsort(np.append(-np.inf, headroom[1:]), kind="stable")[:_MOST_MODELS].tolist())
@@ -122,8 +123,8 @@ def fit_outputs(
         if not noisy[column] and not discrete[column]:
             noise = "none"
         model = fit_location_scale(trusted[count], column, risk, noise, warps.get(column, Warp()), basis)
-        if model.is_noisy:
-            model = _adjusted(model, task, column, bold)
+        if column and model.is_noisy:
+            model = _with_reserve(model, task)
         elif column:
             # A close fit to the innermost points says little of how wrong it is a step away.
             held_out = slice(count, _HELD_OUT * count)
@@ -148,10 +149,6 @@ def _choose_warps(near: Neighbourhood, columns: list[int], basis: Basis) -> dict
     }
 
 
-def _adjusted(model: LocationScale, task: Task, column: int, bold: bool) -> LocationScale:
-    risk, tail = model.risk, model.tail
-    if bold and risk.kind != "mean":
-        most = 0.5 + 1.3 * max(float(ndtri(risk.level)), 0.0)  # a little more than a normal tail's CVaR
-        tail = replace(tail, value=min(tail.value, most), error=min(tail.error, 0.15 * most))
-    one_sample = tail.error * len(model.ordered) ** 0.5
-    return replace(model, tail=tail, reserve=one_sample * reserve(risk, task) if column else 0.0)
+def _with_reserve(model: LocationScale, task: Task) -> LocationScale:
+    one_sample = model.tail.error * len(model.ordered) ** 0.5
+    return replace(model, reserve=one_sample * reserve(model.risk, task))

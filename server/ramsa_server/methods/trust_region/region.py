@@ -16,7 +16,8 @@ from ramsa_server.methods.shared.lattice import fingerprints
 from ramsa_server.methods.space.rules import Mask
 from ramsa_server.methods.trust_region.basis import Basis
 
-_MOST_CELLS = 40
+STAYING = 1e-3  # times its width: a scale that makes a variable the last to give way to a rule
+_MOST_CELLS = 40  # each costs a term
 _LEAST_IN_CELL = 2  # evaluations
 
 
@@ -34,6 +35,11 @@ class Region:
     def live(self) -> Mask:
         """The variables of the polynomial. The offset of any other is 0."""
         return ~(self.task.space.categorical if self.surveying else self.coarse)
+
+    @cached_property
+    def scales(self) -> Array:
+        """For `DesignSpace.nearest`, so that it keeps the rules without leaving a cell if it can."""
+        return np.where(self.coarse, STAYING, 1.0) * self.widths
 
     @cached_property
     def basis(self) -> Basis:
@@ -76,7 +82,11 @@ class Region:
     def restriction(self, x: Array, case: Array) -> Array:
         """The `Basis.restriction` to one case and the cell of one design."""
         matrix = self.basis.restriction(self.cases.scaled(case), self._indicators(x[None])[0])
-        return matrix if self.live.all() else matrix * (self.basis.polynomial(1.0 * self.live) > 0)[:, None]
+        return (
+            matrix
+            if self.live.all()
+            else matrix * (self.basis.polynomial(self.live.astype(float)) > 0)[:, None]
+        )
 
     def _indicators(self, x: Array) -> Array:
         if not self.surveying:

@@ -3,7 +3,7 @@
 A kind that the data do not support is shrunk away, and its variance stays in the covariance.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -49,34 +49,6 @@ def regress(gram: Array, moments: Array, prior: Prior, noise: float, variances: 
     squares = np.bincount(prior.kinds, coefficients * coefficients, count) + prior.sizes**2
     variances = squares / (np.bincount(prior.kinds, determined, count) + 1)
     return Regression(coefficients, noise * inverse, noise, float(determined.sum()), variances)
-
-
-def without_idle_terms(fit: Regression, terms: slice) -> Regression:
-    """Shrink those of `terms` that probably have no effect at all, since outputs often ignore some inputs.
-
-    Each is 0 or as large as the rest (a spike and a slab), and the data say how many are 0.
-    """
-    means, covariance = fit.coefficients[terms], fit.covariance[terms, terms]
-    variances = np.abs(covariance.diagonal()) + 1e-300
-    slab = float(means @ means) / len(means) + variances
-    if slab.sum() < 16 * variances.sum():
-        return fit  # a weak term cannot be told from an idle one
-    evidence = (
-        np.minimum(means**2 / variances * slab / (slab + variances) - np.log1p(slab / variances), 60.0) / 2
-    )
-    share = 0.5
-    for _ in range(3):
-        active = 1 / (1 + (1 / share - 1) * np.exp(-evidence))
-        share = (active.sum() + 0.5) / (len(active) + 1)
-    # As if each term had been observed to be 0, just precisely enough to shrink it by its chance of being 0.
-    scales = np.sqrt(variances)
-    observed = ridge_inverse(covariance / np.outer(scales, scales), active / (1 - active + 1e-12))
-    gain = fit.covariance[:, terms] / scales @ observed / scales
-    return replace(
-        fit,
-        coefficients=fit.coefficients - gain @ means,
-        covariance=fit.covariance - gain @ fit.covariance[terms],
-    )
 
 
 def least_squares(

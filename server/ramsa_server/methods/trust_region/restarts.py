@@ -36,7 +36,7 @@ def leave_plateau(
 ) -> State | None:
     """If a failing limit has one value at every nearby point, or none fails and the objective has: go on."""
     first = near.outputs[0]
-    flat, failing = (near.outputs == first).all(axis=0), (near.outputs > 0).any(axis=0)
+    flat, failing = (near.outputs == first).all(axis=0), np.asarray((near.outputs > 0).any(axis=0))
     stuck = flat & failing
     stuck[0] = flat[0] and task.has_objective and not failing[1:].any()
     if not stuck.any():

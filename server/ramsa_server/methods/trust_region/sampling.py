@@ -8,6 +8,7 @@ from ramsa_server.methods.interface import Array, Proposal, Task
 from ramsa_server.methods.shared.cases import Cases
 from ramsa_server.methods.shared.lattice import keeps_rules
 from ramsa_server.methods.shared.scales import Scales
+from ramsa_server.methods.trust_region.region import STAYING
 from ramsa_server.methods.trust_region.state import State
 
 CENTRE_EVERY = 5  # pairs, for one point at the centre
@@ -56,7 +57,7 @@ class Sampler:
         self, centres: Array, scatter: Array, draws: Array, state: State, rng: np.random.Generator
     ) -> Array:
         space = self._task.space
-        x = centres + (draws - 0.5) * (np.sqrt(12) * scatter)
+        x: Array = centres + (draws - 0.5) * (np.sqrt(12) * scatter)
         inside = np.minimum(np.maximum(x, self._scales.floors(centres)), 1.0)
         x = np.minimum(np.maximum(inside + _REBOUND * (inside - x), 0.0), 1.0)
         if space.is_box:
@@ -74,7 +75,7 @@ class Sampler:
                 kept = keeps_rules(images, np.ones(len(centre), dtype=bool), space)
                 wanted = images[np.argmax(kept)] if kept.any() else wanted
             # The rules are kept by moving the variables that were meant to vary.
-            scales = state.widths * np.where(scatter[point] > 0, 1.0, 1e-3)
+            scales = state.widths * np.where(scatter[point] > 0, 1.0, STAYING)
             x[point] = space.nearest(wanted, scales) if scatter[point].any() else centre
         return x
 

@@ -28,10 +28,9 @@ _FIRST_MARGIN_SHARE = 0.3  # of the margins, that the centre keeps at first; it 
 _FIRST_CAUTION = 0.1  # the same for the growth of the errors with distance, which holds a step near its data
 _LONG_REACH, _SHORT_REACH, _DESIGN_REACH = 2.0, 1.0, 0.7  # widths; the points reach to 1.7
 
-# Shares of the budget: bold fits and shared seeds; long steps; roaming over a plateau; other cells.
+# Shares of the budget: shared seeds and no going back; long steps; roaming over a plateau; other cells.
 _OPENING, _SETTLING, _ROAMING, _SURVEYING = 0.15, 0.3, 0.5, 0.6
 _LEAST_FITS, _LEAST_BATCH = 4, 8  # even with more variables than points, a few rough steps beat one
-_BOLD_EVALUATIONS = 60  # for each variable, after which a long tail is believed whatever the budget
 _LEAST_IN_CELL = 0.04  # of the evaluations, for the design's cell to be modelled by itself
 _RIVAL_SHARE = 0.5  # of the points; without a limit to learn or a variable to plan, a rival needs few
 _FEW_RIVAL_SHARE = 0.15
@@ -112,24 +111,21 @@ class Search:
         near = tried.only(~crashed) if crashed.any() else tried
         if len(near) < self._least_points:
             return None
-        bold = evaluations + state.imported < min(
-            _OPENING * task.budget, _BOLD_EVALUATIONS * (len(task.start) + 2)
-        )
         # Only a model can name a limit's worst case, say how far off it is, or see it bind in another cell.
         every = (
             bool(task.epistemic) or evaluations >= task.budget or region.surveying or not task.has_objective
         )
         noisy, risks = np.array(state.noisy), aims(task, state.shares)
-        fits = fit_outputs(near, risks, noisy, task, region.basis, bold=bold, every=every)
+        fits = fit_outputs(near, risks, noisy, task, region.basis, every=every)
         models = dict(fits.models)
         if crashed.any() and (crashes := fit_crashes(tried.terms, crashed, region.basis)):
             models[len(task.risks)] = crashes  # one more limit, after the user's
         planner = Planner(models, list_requirements(task, models, state.shares), region)
         limits = state.margins if task.has_objective else np.full(len(state.margins), _OBJECTIVE_MARGIN)
         margins = np.array([_OBJECTIVE_MARGIN, *limits, _CRASH_MARGIN])
-        reach = _LONG_REACH if bold else _DESIGN_REACH
+        reach = _DESIGN_REACH
         answer = planner.plan(region.centre, ~region.coarse, margins, reach)
-        if answer.unmet.any() and reach < _LONG_REACH:
+        if answer.unmet.any():
             answer = planner.plan(region.centre, ~region.coarse, margins, reach := _LONG_REACH)
         return Round(near, fits, planner, margins, answer, reach)
 
@@ -162,9 +158,9 @@ class Search:
         answer = round_fine(planner, answer, fitted.margins, fitted.reach, evaluations)
 
         fitting = _new_points_used(plan, planner, fitted.near, evaluations - state.fitted_at)
-        state = widths.move(state, region, plan, target, reach, fitting, opening=progress < _SETTLING)
+        state = widths.move(state, region, plan, target, reach, fitting, is_early=progress < _SETTLING)
         rival_share = _RIVAL_SHARE if has_noisy_limit or not region.coarse.all() else _FEW_RIVAL_SHARE
-        designs = np.array([task.space.nearest(x, region.widths) for x in rivals]).reshape(-1, len(target))
+        designs = np.array([task.space.nearest(x, region.scales) for x in rivals]).reshape(-1, len(target))
         state = replace(
             state,
             rivals=designs,

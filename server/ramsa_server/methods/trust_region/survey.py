@@ -125,7 +125,8 @@ class Survey:
 
     def _each_cell(self, designs: list[Array]) -> list[Array]:
         """The first design of each cell."""
-        firsts = np.unique(self._region.cell_of(np.array(designs)), return_index=True)[1] if designs else []
+        cells = self._region.cell_of(np.reshape(designs, (-1, len(self._free))))
+        firsts = np.unique(cells, return_index=True)[1]
         return [designs[row] for row in sorted(firsts)]
 
     def _trial(self) -> list[Array]:
@@ -162,7 +163,7 @@ def round_fine(planner: Planner, plan: Plan, margins: Array, reach: float, seed:
     fine = ~space.continuous & ~region.coarse
     if not fine.any():
         return plan
-    start = space.nearest(plan.design, np.where(region.coarse, 1e-3, 1.0) * region.widths)
+    start = space.nearest(plan.design, region.scales)
     merit = partial(Screen(planner, plan, space.continuous), factor=1.0)
     found = _descend_near(merit, start, fine, start, 1.0, planner, np.random.default_rng(seed))
     plans = [planner.plan(x, space.continuous, margins, reach) for x in (*found[:2], start)]

@@ -50,5 +50,5 @@ def _at_level(task: Task, state: State, recent: Observations, level: float) -> T
     # The limits' errors move the design, and the objective with it.
     moved = np.linalg.norm(plan.costs[is_limit]) / plan.multipliers[~is_limit].sum()
     half = float(np.hypot((own.high or 0.0) - value, Z95 * moved * model.unit / model.warp.slope(value)))
-    x = task.space.nearest(plan.design, region.widths)
+    x = task.space.nearest(plan.design, region.scales)
     return TradeOff(level, Estimate(value, value - half, value + half), x)

@@ -27,13 +27,14 @@ _CURVATURE = 1.2  # over one width, in standard errors of the risk, so the regio
 # A noisy mean objective has no tail to pool and no limit to meet, so its model need not be nearly flat.
 _MEAN_CURVATURE_WEIGHT = 0.002
 _LARGEST_ERROR = 0.25  # of the noise; misfit inflates the error, and must not widen the region by that
-_FLAT, _MOST_BEND = 0.1, 2.5  # curvatures relative to the noise: of one variable, and of all together
+# Relative to the noise: the curvature of one variable that counts as flat, the same for all together, the
+# most that all may have, and a slope that is lost in it.
+_FLAT, _ALL_FLAT, _MOST_BEND, _HIDDEN = 0.1, 0.5, 2.5, 0.2
+_MINOR_NOISE = 0.1  # of all, weighted by the multipliers: such a surface does not limit the widths
 _CLEAR_SIGNAL = 3.0  # standard errors
-_LEAST_STEP = 0.4  # of the planned one, when the slopes are mostly noise
 _TRAVELLING_DRIFT = 0.5  # widths
 _LEAST_OF_FASTEST = 0.05  # a variable far narrower than those on the move would hold them up
-_HELD_SCATTER = 0.4  # of the width, for a variable that rests on a bound
-_COARSE_STEP = 0.15  # widths
+_COARSE_STEP = 0.15  # widths; to round by less hardly moves an output
 _CATEGORY_CHANGES = 0.5  # in one point, over all categorical variables
 
 
@@ -57,7 +58,8 @@ def for_survey(task: Task, state: State) -> Array:
 
 
 def find_coarse(task: Task, state: State) -> Mask:
-    return task.space.categorical | (task.space.spacing(state.centre) >= _COARSE_STEP * state.widths)
+    space = task.space
+    return np.asarray(space.categorical | (space.spacing(state.centre) >= _COARSE_STEP * state.widths))
 
 
 def is_travelling(state: State) -> bool:
@@ -65,35 +67,23 @@ def is_travelling(state: State) -> bool:
 
 
 def move(
-    state: State, region: Region, plan: Plan, target: Array, reach: float, used: float, opening: bool
+    state: State, region: Region, plan: Plan, target: Array, reach: float, used: float, is_early: bool
 ) -> State:
-    """Step towards `target` and resize. The models `used` this share of the new points."""
-    task, basis, signal = region.task, region.basis, _slope_signal(plan, region.basis)
-    step = target - state.centre
-    if not step[region.coarse].any():
-        # Long steps along slopes that are mostly noise would be a random walk.
-        target = target - step * (1 - min(max(signal * _GROW / _CLEAR_SIGNAL, _LEAST_STEP), 1.0))
-    centre = task.space.nearest(target, np.where(region.coarse, 1e-3, 1.0) * state.widths)
+    """Step to `target` and resize. The models `used` this share of the new points."""
+    task = region.task
+    centre = task.space.nearest(target, region.scales)
     drift, ranges = (state.drift + centre - state.centre) / 2 * region.live, Scales(task).ranges(centre)
+    opening_up = is_early & (ranges < 1) & (state.widths < FIRST_WIDTH) & _is_hidden(plan, region.basis)
+    growth = np.where(opening_up, _OPEN_UP, _GROW)
+    resting = _resting(state, region, plan, growth if used > _FITTING else None, ranges)
 
-    is_shared = task.common_seeds and state.sharing > 0.5 and state.noisy[0]
-    fitting, is_mean = used > _FITTING, state.noisy[0] and task.risks[0].kind == "mean"
-    weights = np.where((is_mean and not is_shared) & (plan.columns == 0), _MEAN_CURVATURE_WEIGHT, 1.0)
-    growth = np.where(
-        opening & (ranges < 1) & _is_hidden(plan, basis) & (state.widths < FIRST_WIDTH), _OPEN_UP, _GROW
-    )
-    resting = _resting(
-        state.widths, growth if fitting else _MISFIT_SHRINK, plan, signal, fitting, ranges, basis, weights
-    )
-    if is_shared and not plan.unmet.any():
-        resting = np.minimum(resting, _WIDEST_WHEN_SHARED * ranges)
+    # Steps that keep one direction widen the region.
     travelling = np.minimum(_TRAVEL * np.abs(drift) / reach, _WIDEST)
     fastest = (np.minimum(travelling / ranges, _WIDEST) * task.space.continuous).max()
     wanted = np.maximum(resting, np.maximum(travelling, _LEAST_OF_FASTEST * fastest * ranges))
     wanted = np.clip(wanted, _SHRINK * state.widths, np.maximum(growth, _TRAVEL) * state.widths)
     widths = limited(task, centre, np.where(region.live, wanted, state.widths))
-    held = _pressed_outward(plan, centre, basis) & task.space.continuous
-    scatter = widths * np.where(held, _HELD_SCATTER, region.surveying | ~region.coarse)
+    scatter = widths * (region.surveying | ~region.coarse)
     return replace(state, centre=centre, widths=widths, scatter=scatter, drift=drift)
 
 
@@ -113,42 +103,42 @@ def _slope_signal(plan: Plan, basis: Basis) -> float:
 def _is_hidden(plan: Plan, basis: Basis) -> Mask:
     """The variables whose effect over a width is small beside the noise."""
     noise = plan.multipliers @ [surface.noise for surface in plan.surfaces]
-    return np.asarray(plan.multipliers @ np.abs(_slopes(plan, basis)[0]) < 2 * _FLAT * noise)
+    return np.asarray(plan.multipliers @ np.abs(_slopes(plan, basis)[0]) < _HIDDEN * noise)
 
 
-def _pressed_outward(plan: Plan, centre: Array, basis: Basis) -> Mask:
-    """The variables that rest on a bound, and clearly would go on past it."""
-    slopes, variances = _slopes(plan, basis)
-    outward = np.where(centre == 0, 1.0, np.where(centre == 1, -1.0, 0.0)) * (plan.multipliers @ slopes)
-    return np.asarray(outward > _CLEAR_SIGNAL * np.sqrt(plan.multipliers**2 @ variances))
-
-
-def _resting(
-    widths: Array,
-    growth: Array | float,
-    plan: Plan,
-    signal: float,
-    fitting: bool,
-    ranges: Array,
-    basis: Basis,
-    weights: Array,
-) -> Array:
-    """The widths that suit a centre that stays. Each surface's curvature counts by its entry of `weights`."""
-    surfaces, multipliers = plan.surfaces, plan.multipliers
+def _resting(state: State, region: Region, plan: Plan, growth: Array | None, ranges: Array) -> Array:
+    """The widths that suit a centre that stays. There is no `growth` if the models fit too few new points."""
+    task, basis, widths, surfaces, multipliers = (
+        region.task,
+        region.basis,
+        state.widths,
+        plan.surfaces,
+        plan.multipliers,
+    )
+    is_shared = task.common_seeds and state.sharing > 0.5 and state.noisy[0]
+    is_lenient = state.noisy[0] and task.risks[0].kind == "mean" and not is_shared
+    weights, signal = (
+        np.where(is_lenient & (plan.columns == 0), _MEAN_CURVATURE_WEIGHT, 1.0),
+        _slope_signal(plan, basis),
+    )
     noises = multipliers * [surface.noise for surface in surfaces]
     errors = multipliers * np.sqrt([abs(surface.covariance[0, 0]) for surface in surfaces])
     error = np.minimum(errors, _LARGEST_ERROR * noises).sum()
     curvatures = (multipliers * weights) @ [basis.curvatures(surface.coefficients) for surface in surfaces]
     factors = np.sqrt(_CURVATURE * error / (curvatures + 1e-9 * error + 1e-300))
     bend = curvatures.sum() / (noises.sum() + 1e-300)
-    resting: Array = widths * np.minimum(np.minimum(factors, growth), (_MOST_BEND / (bend + 1e-9)) ** 0.5)
+    resting: Array = widths * np.minimum(
+        np.minimum(factors, _MISFIT_SHRINK if growth is None else growth), (_MOST_BEND / (bend + 1e-9)) ** 0.5
+    )
 
     for surface, noise in zip(surfaces, noises, strict=True):
-        if noise > _FLAT * noises.sum() or (noise and surface.overshoot < 0):
+        if noise > _MINOR_NOISE * noises.sum() or (noise and surface.overshoot < 0):
             widest = np.maximum(widths / (surface.steepness + 1e-9), _NARROWEST_FOR_STEEPNESS * ranges)
             resting = np.minimum(resting, widest)
-    if fitting and signal < _CLEAR_SIGNAL and bend < 5 * _FLAT:
+    if growth is not None and signal < _CLEAR_SIGNAL and bend < _ALL_FLAT:
         wider = np.maximum(resting, widths * (growth if signal < _CLEAR_SIGNAL / 2 else 1.0))
         resting = np.where(curvatures < _FLAT * noises.sum(), wider, resting)
+    if is_shared and not plan.unmet.any():
+        return np.minimum(resting, _WIDEST_WHEN_SHARED * ranges)
     is_lost = plan.unmet.any() and signal < _CLEAR_SIGNAL
     return np.minimum(resting, _WIDEST_WHEN_LOST if is_lost else _WIDEST)

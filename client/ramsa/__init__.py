@@ -37,7 +37,7 @@ from ramsa.points import Pair, Point, Progress
 from ramsa.result import ConstraintResult, GroupResult, ObjectiveResult, Result
 from ramsa.session import Session
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "AccessDenied",

@@ -9,6 +9,31 @@ from tests.support.work import errors, points, problem, result, results, work
 
 FOLDER = Path(__file__).with_name("released")
 
+DECLARED = {
+    "variables": [{"name": "width", "lower": 5, "upper": 30, "scale": "log", "scatter": {"sd": 0.1}}],
+    "random": [{"name": "load", "distribution": "normal", "mean": 10, "sd": 1}],
+    "budget": 40,
+}
+PARTS = {
+    "variables": [
+        {"name": "width", "lower": 5, "upper": 30, "step": 0.5},
+        {"name": "ribs", "type": "integer", "lower": 1, "upper": 9},
+        {"name": "grade", "values": ["steel", "brass"]},
+    ],
+    "rules": ["2 * ribs <= width"],
+    "constraints": [{"name": "stress", "lower": 0.1, "upper": 1, "group": "yield"}],
+}
+# Each session's name, what its problem changes, the rounds of work done, and the design under verification.
+SESSIONS = [
+    ("trust-region", {}, 50, None),
+    ("ramsa in its pilot", {"method": {"name": "ramsa"}}, 3, None),
+    ("ramsa", {"method": {"name": "ramsa"}}, 41, None),
+    ("verifying", {}, 20, {"width": 25}),
+    ("parts, from earlier results", PARTS, 30, None),
+    ("surrogate", DECLARED, 8, None),
+    ("verifying with a model", DECLARED, 20, {"width": 15}),
+]
+
 
 def leave_half_finished(service, id):
     """With a pair half told, a point that has failed once, and a pair still out."""
@@ -25,17 +50,16 @@ def main(name):
     FOLDER.mkdir(exist_ok=True)
     common = {"budget": 300, "epistemic": [{"name": "extra", "lower": 0, "upper": 1}], "lease_seconds": 1}
     with Service.open(path) as service:
-        for label, method, steps in [
-            ("trust-region", "trust-region", 50),
-            ("ramsa in its pilot", "ramsa", 3),
-            ("ramsa", "ramsa", 41),
-            ("verifying", "trust-region", 20),
-        ]:
-            session = service.create(problem(name=label, method={"name": method}, **common))
+        for label, changes, steps, design in SESSIONS:
+            session = service.create(problem(name=label, **common | changes))
             id = session["id"]
+            if changes is PARTS:
+                service.add(
+                    id, [{"width": 15, "ribs": 2, "grade": "brass", "extra": 0, "mass": 15, "stress": 0.7}]
+                )
             work(service, id, steps=steps)
-            if label == "verifying":
-                service.verify(id, {"x": {"width": 25}, "samples": 300})
+            if design:
+                service.verify(id, {"x": design, "samples": 500})
                 service.tell(id, {"results": results(service.ask(id, {"pairs": 20}))})
             leave_half_finished(service, id)
             service.reclaim(id)

@@ -24,7 +24,10 @@ def points(reply):
 
 
 def result(point):
-    return {"id": point["id"], "outputs": simulate(point["x"], point["seed"], point["epistemic"])}
+    outputs = simulate(point["x"], point["seed"], point["epistemic"])
+    if "random" in point:
+        outputs["stress"] = (point["random"]["load"] + sum(point["epistemic"].values())) / point["x"]["width"]
+    return {"id": point["id"], "outputs": outputs}
 
 
 def results(reply):

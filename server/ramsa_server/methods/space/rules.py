@@ -141,7 +141,8 @@ class Rules:
                 constraint(scaled, distances, target, np.inf),
                 constraint(choose, None, 1.0 * is_listed, 1.0 * is_listed),
             ],
-            options={"node_limit": _MOST_NODES, "mip_rel_gap": 0.05},
+            # When HiGHS has to repair a presolved solution, it prints to the user's standard output.
+            options={"node_limit": _MOST_NODES, "mip_rel_gap": 0.05, "presolve": False},
         )
         if solution.x is None:
             return None

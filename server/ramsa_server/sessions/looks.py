@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 from ramsa_server.methods.verification import Judgement, next_look
 from ramsa_server.methods.verification.attempts import Attempts, Outcomes, Rerun
 from ramsa_server.methods.verification.judgement import judge_samples
-from ramsa_server.methods.verification.plan import tested_risks
 from ramsa_server.methods.verification.samples import Samples
 from ramsa_server.sessions import verifying
 from ramsa_server.sessions.runtime import Runtime
@@ -64,15 +63,8 @@ class Look:
         coded = sum(count for code, count in zip(codes, matches, strict=True) if code.is_likely)
         is_hopeless = stored.count >= _SAMPLES_TO_GIVE_UP and coded >= needed
         self.is_last = judgement.settled or is_hopeless or stored.count == self.verification.rounds[-1]
-        # Where a model's ranking was confirmed, the model knows the quantile better than so few samples do.
-        modelled = {column for place in judgement.foreseen for column in tested_risks(task)[place]}
-        levels = {
-            place: risk.level
-            for place, risk in enumerate(task.risks)
-            if self.is_last
-            and risk.kind == "probability"
-            and not (place in modelled and judgement.verdict == "verified")
-        }
+        levels = {at: risk.level for at, risk in enumerate(task.risks) if risk.kind == "probability"}
+        quantiles = samples.quantiles(levels) if self.is_last else {}
         self.findings = {
             "estimates": [[estimate.value, estimate.low, estimate.high] for estimate in judgement.estimates],
             "verdicts": list(judgement.verdicts),
@@ -81,7 +73,9 @@ class Look:
             "notes": list(judgement.notes),
             "quantiles": [
                 (place, loss if math.isfinite(loss) else None)
-                for place, loss in samples.quantiles(levels).items()
+                for place, loss in quantiles.items()
+                # Foreseen failures may be many by chance, and then the model's quantile is the better one.
+                if loss <= 0 or judgement.verdicts[place - 1] != "verified"
             ],
             "scope": {
                 "together": judgement.together,

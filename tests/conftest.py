@@ -9,7 +9,8 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from ramsa_server.sessions.service import Service
-from tests.support.postgres import Postgres
+from tests.support.postgres import MISSING, Postgres, find_postgres
+from tests.support.programs import require
 from tests.support.server import Server
 
 settings.register_profile(
@@ -28,6 +29,7 @@ def _own_settings(monkeypatch, tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def postgres():
+    require(find_postgres(), MISSING)
     instance = Postgres()
     yield instance
     instance.close()

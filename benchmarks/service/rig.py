@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from ramsa_server.problems import PROBLEMS
-from tests.support.postgres import Postgres
+from tests.support.postgres import MISSING, Postgres, find_postgres
 from tests.support.server import Server
 
 PROBLEM = PROBLEMS["side-impact"]  # 7 variables and 10 constraints, simulated in microseconds
@@ -33,6 +33,8 @@ class Rig:
 
 @contextmanager
 def rig(kind: str) -> Iterator[Rig]:
+    if kind == "postgres" and find_postgres() is None:
+        raise SystemExit(MISSING)
     with tempfile.TemporaryDirectory(prefix="ramsa-benchmark-") as folder:
         os.environ["RAMSA_SPOOL"] = f"{folder}/spool"
         setup = Rig(Path(folder), Postgres() if kind == "postgres" else None)

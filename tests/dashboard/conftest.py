@@ -1,12 +1,11 @@
 """A real browser, in which any console error fails the test."""
 
-import os
-
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from ramsa_server.sessions.service import Service
 from tests.dashboard.chromium import MISSING, find_chromium, launch
+from tests.support.programs import require
 
 expect.set_options(timeout=30_000)
 
@@ -14,8 +13,7 @@ expect.set_options(timeout=30_000)
 # Not for the whole run: Playwright keeps an event loop going, which would get in other tests' way.
 @pytest.fixture(scope="module")
 def browser():
-    if find_chromium() is None:
-        (pytest.fail if os.environ.get("CI", "").lower() == "true" else pytest.skip)(MISSING)
+    require(find_chromium(), MISSING)
     with sync_playwright() as playwright:
         yield launch(playwright)
 

@@ -13,6 +13,7 @@ from pathlib import Path
 import pytest
 
 from benchmarks.solvers import BEAM, FILTER
+from tests.support import programs
 from tests.support.server import clean_environment
 
 TUTORIAL = (Path(__file__).parents[2] / "docs/tutorial.md").read_text(encoding="utf-8")
@@ -20,9 +21,9 @@ INCONCLUSIVE = 4
 
 
 def require(program, package):
-    if shutil.which(program) is None:
-        missing = f"This example needs {program}. Install it with: apt-get install {package}"
-        (pytest.fail if os.environ.get("CI", "").lower() == "true" else pytest.skip)(missing)
+    programs.require(
+        shutil.which(program), f"This needs {program}. Install it with apt-get install {package}."
+    )
 
 
 def shell(commands, folder):

@@ -14,7 +14,7 @@ import pytest
 import yaml
 
 from tests.support.ports import free_port
-from tests.support.postgres import BINARIES, PASSWORD
+from tests.support.postgres import PASSWORD
 from tests.support.server import clean_environment, wait_until
 
 ROOT = Path(__file__).parents[2]
@@ -81,7 +81,7 @@ def test_the_containers_commands_work_against_postgres(image, postgres, tmp_path
     port, database = free_port(), SERVICES["database"]
     postgres.execute(f"CREATE DATABASE {database['environment']['POSTGRES_DB']}")
     program, *arguments = database["healthcheck"]["test"][1:]
-    run(BINARIES / program, *arguments, "-p", str(postgres.port))
+    run(postgres.binaries / program, *arguments, "-p", str(postgres.port))
 
     def environment(service):
         """The container's own, with its neighbours and its folders where they are here."""

@@ -1,6 +1,5 @@
 """The databases that people really have: old, pooled, full, on a network, or named as psql names them."""
 
-import os
 import sqlite3
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
@@ -16,6 +15,7 @@ from tests.client import toy
 from tests.support.pgbouncer import MISSING, PgBouncer, find_pgbouncer
 from tests.support.ports import free_port
 from tests.support.postgres import PASSWORD
+from tests.support.programs import require
 from tests.support.work import outcomes, problem, results, work
 
 STALL_LIMIT = "SHOW idle_in_transaction_session_timeout"
@@ -29,8 +29,7 @@ def finish_a_session(service, **overrides):
 
 @pytest.fixture
 def pgbouncer(postgres):
-    if find_pgbouncer() is None:
-        (pytest.fail if os.environ.get("CI", "").lower() == "true" else pytest.skip)(MISSING)
+    require(find_pgbouncer(), MISSING)
     with closing(PgBouncer(postgres)) as instance:
         yield instance
 

@@ -34,7 +34,7 @@ def test_the_public_names_are_pinned():
 
 def test_the_first_example_of_the_manual_runs(capsys):
     exec(re.search(r"```python\n(.*?)```", MANUAL.read_text(), re.DOTALL)[1], {})
-    assert "after 1,000 evaluations and" in capsys.readouterr().out
+    assert "VERIFIED after 50 evaluations and" in capsys.readouterr().out
 
 
 def test_ask_and_tell_by_hand(client):

@@ -29,7 +29,7 @@ def intercept(session, monkeypatch, answer):
 )
 def test_a_server_on_the_wrong_database_costs_no_result(start_server, tmp_path, spool, token, refusal):
     server = start_server(token=token)
-    owned = ramsa.Client(server.url, token).create(toy.problem())
+    owned = ramsa.Client(server.url, token).create(toy.problem(lease_seconds=10))
     session = ramsa.Client(server.url, token and owned.worker_token).session(owned.id)
 
     def restart_on(database):

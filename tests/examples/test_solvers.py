@@ -21,9 +21,7 @@ INCONCLUSIVE = 4
 
 
 def require(program, package):
-    programs.require(
-        shutil.which(program), f"This needs {program}. Install it with apt-get install {package}."
-    )
+    programs.require(shutil.which(program), f"This needs {program}. Install it: apt-get install {package}")
 
 
 def shell(commands, folder):

@@ -16,7 +16,7 @@ def usable(results: Observations) -> Observations:
 def good_design(results: Observations, task: Task) -> Array:
     """Of some usable results, a cheap one that passed, or else one of the nearest to passing."""
     limits = results.outputs[:, 1:]
-    passing = (limits <= 0).all(axis=1)
+    passing = np.asarray((limits <= 0).all(axis=1))
     if passing.any() and task.has_objective:
         return among_the_best(results.only(passing), results.outputs[passing, 0], 0.1, task)
     excesses = rankdata(np.maximum(limits, 0) if task.has_objective else limits, axis=0)

@@ -15,9 +15,7 @@ from ramsa_server.methods.space.rules import Mask
 _POLES = np.geomspace(0.004, 8.0, 10)
 _TRIMMED = 0.01  # at each end, so that no rare spike chooses the map
 _LEAST_GAIN = 8.0  # in log likelihood; the best of 20 maps seldom gains half of it by chance
-_LEAST_GAIN_EACH = (
-    0.12  # more for each point, to shorten the upper tail: a mild skew is better left to its model
-)
+_LEAST_GAIN_EACH = 0.12  # more for each point, to shorten the upper tail: its model copes with a mild skew
 _LINEAR_WITHIN = 1 / 8  # of the pole's distance from the data; a stray value there must stay finite
 _STRAY = 1.5  # interdecile ranges: values past a gap of this length are clipped, a third of the way into it
 

@@ -20,8 +20,10 @@ from ramsa_server.methods.surrogate.tails import Sample
 FEWEST_DRAWS = 512
 USUAL_MARGIN = 3.0
 _ANCHORS, _WITNESSES = 12, 96
-# No limit is taken to be known better than a million runs would tell it, in units of one run's spread.
-_LEAST_INDEX_ERROR, _LEAST_MEAN_ERROR = 0.002, 0.001
+# No limit is taken to be known better than a million runs would tell it, as an index. Where that costs little
+# it is 100,000 runs, so that a user's own Monte Carlo check of the design agrees that it is safe.
+INDEX_ERROR_FLOORS = (0.002, 0.006)
+_MEAN_ERROR_FLOOR = 0.5  # times that, in units of one run's spread
 _MEMBER_REACH = 1.5  # of index past its group's level, where a member has under 1% of the failures
 _SAFEST_INDEX = 6.0
 _LEAST_SLOPE = 1e-4  # of a member's change over a distance of 1, so that one with no spread is no cliff
@@ -98,9 +100,10 @@ class Assessor:
         emulators: Sequence[Emulator],
         risks: Sequence[Risk],
         margins: Sequence[float] | None,
+        error_floor: float,
     ) -> None:
         self.task, self.coordinates, self.emulators = task, coordinates, emulators
-        self.risks, self._groups = risks, task.groups
+        self.risks, self._groups, self._error_floor = risks, task.groups, error_floor
         self.cases, self.ruler = Cases(task.epistemic), ruler
         self.targets = [float(ndtri(risk.level)) if risk.kind != "mean" else 0.0 for risk in risks]
         given = list(margins or ())[: len(task.risks)]
@@ -208,7 +211,7 @@ class Assessor:
                 draws,
                 _ANCHORS,
                 sample.quantile(at),
-                max(error, _LEAST_INDEX_ERROR * sample.slope(at)),
+                max(error, self._error_floor * sample.slope(at)),
                 True,
                 _rarity(response, sample, at),
             )
@@ -216,7 +219,8 @@ class Assessor:
 
         pilot = tails.sample_tail(response, regions, FEWEST_DRAWS)
         first, error = item(pilot)
-        if first.stand_in.value < -first.slope - 4 * error or not (count := _draws(first, error, most_draws)):
+        count = _draws(first, error, self._error_floor, most_draws)
+        if first.stand_in.value < -first.slope - 4 * error or not count:
             return first
         return item(tails.sample_tail(response, regions, count, pilot))[0]
 
@@ -243,14 +247,14 @@ class Assessor:
                 draws,
                 _ANCHORS,
                 threshold + mean,
-                max(error, _LEAST_MEAN_ERROR * spread * bool(column)),
+                max(error, _MEAN_ERROR_FLOOR * self._error_floor * spread * bool(column)),
                 False,
                 rarity,
             )
             return Item(column, stand_in, index, spread + 1e-100, sample), error / stand_in.unit
 
         first, error = item(FEWEST_DRAWS, None)
-        count = _draws(first, error, most_draws)
+        count = _draws(first, error, self._error_floor, most_draws)
         return item(count, first.sample)[0] if count else first
 
     def _union(self, group: int | None, items: list[Item], members: Sequence[int]) -> Union:
@@ -278,12 +282,12 @@ class Assessor:
         return Union(group, list(members), indices, slopes, weights, self.targets[chosen[0].column])
 
 
-def _draws(item: Item, sampling_error: float, most: int) -> int:
+def _draws(item: Item, sampling_error: float, error_floor: float, most: int) -> int:
     """How many draws would leave the sampling error well under the model's own, or 0 if the first do."""
     if most <= FEWEST_DRAWS:
         return 0
     stand_in = item.stand_in
-    floor = min(stand_in.sampling_error, _LEAST_INDEX_ERROR * item.slope / stand_in.unit) ** 2
+    floor = min(stand_in.sampling_error, error_floor * item.slope / stand_in.unit) ** 2
     model_variance = stand_in.error(stand_in.response.x) ** 2 - stand_in.sampling_error**2
     wanted = 3 * sampling_error**2 / max(model_variance, floor, 1e-8 * stand_in.response.emulator.spread**2)
     if wanted <= 1:

@@ -8,7 +8,7 @@ from scipy.special import ndtr, ndtri
 from ramsa_server.methods.interface import Array, Estimate
 from ramsa_server.methods.space.rules import Mask
 from ramsa_server.methods.surrogate import tails
-from ramsa_server.methods.surrogate.assessment import Assessment, Assessor, Item
+from ramsa_server.methods.surrogate.assessment import INDEX_ERROR_FLOORS, Assessment, Assessor, Item
 from ramsa_server.methods.surrogate.emulator import Emulator
 from ramsa_server.methods.surrogate.planning import Plan
 from ramsa_server.methods.surrogate.stand_in import StandIn
@@ -20,6 +20,7 @@ _BINDING = 1e-3  # of the objective's change over a step, for a step's change in
 _MISS = 0.5  # of the objective: what a missed limit is taken to cost
 _SAMPLING_GAIN = 0.9  # of the sampling variance, which the last round's larger samples take away
 _MARGINS = (2.3, 3.5)
+_FLOOR_COST = 0.001  # of the objective, for one standard error: less than any tolerance on a cost
 _IMPORTANCE_DRAWS = 32
 
 
@@ -65,6 +66,12 @@ def describe(
         estimate = Estimate(*np.minimum(ndtr(indices), weakest).tolist())
         findings.append(Finding(estimate, unmet=bool(unmet[list(unions)].any())))
     return tuple(findings)
+
+
+def error_floor(plan: Plan) -> float:
+    """The highest that costs little."""
+    slopes = [item.slope * bool(item.column) for item in plan.assessment.items]
+    return float(np.clip(_FLOOR_COST * plan.size / (plan.prices @ slopes + 1e-100), *INDEX_ERROR_FLOORS))
 
 
 def _model_error(stand_in: StandIn, x: Array) -> float:

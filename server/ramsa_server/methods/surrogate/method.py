@@ -36,10 +36,8 @@ _NOISE_HANDOVER, _HANDOVER = (150, 800), (MOST_POINTS, 3000)
 _FAR_OFF = 0.01  # of the failures allowed; a limit with fewer needs no detail in a verification's model
 _WINDOW = 2000  # evaluations, among which a fit chooses its points
 _FIRST_SPREAD = 1.5  # of the first points' normals, so that they reach into the tails
-_REPEAT_SPREAD, _REPEAT_DISTANCE = (
-    0.35,
-    0.02,
-)  # how far a point of the queue moves when it is handed out again
+# How far a point of the queue moves when it is handed out again: its normals, and its design.
+_REPEAT_SPREAD, _REPEAT_DISTANCE = 0.35, 0.02
 
 
 class Surrogate:
@@ -106,7 +104,7 @@ class Surrogate:
         low, high = (ruler.offsets(end, centre) for end in ruler.box(centre, state.reach))
         x = ruler.moved(centre, low + (high - low) * rng.beta(0.5, 0.5, (2, len(centre))))
         for rank, index in enumerate(np.flatnonzero(space.categorical)):
-            count, turns = int(space.upper[index]) + 1, 2 * number + np.arange(2)
+            count, turns = int(space.upper[index]) + 1, (2 * number, 2 * number + 1)
             shuffles = [np.random.default_rng((rank, turn // count)).permutation(count) for turn in turns]
             x[:, index] = [
                 order[turn % count] / (count - 1) for order, turn in zip(shuffles, turns, strict=True)

@@ -10,7 +10,7 @@ from ramsa_server.methods.inputs import InputModel
 from ramsa_server.methods.interface import Array, Observations, Risk, Task
 from ramsa_server.methods.space.rules import Mask
 from ramsa_server.methods.surrogate import acquisition, findings
-from ramsa_server.methods.surrogate.assessment import FEWEST_DRAWS, Assessment, Assessor
+from ramsa_server.methods.surrogate.assessment import FEWEST_DRAWS, INDEX_ERROR_FLOORS, Assessment, Assessor
 from ramsa_server.methods.surrogate.coordinates import Coordinates
 from ramsa_server.methods.surrogate.emulator import Emulator
 from ramsa_server.methods.surrogate.modelling import Evidence, gather, model_crashes, model_output
@@ -29,9 +29,7 @@ _LAST_ROUGH_REACH = 0.03
 _SETTLED_REACH, _RIVAL_REACH = 0.7, 0.5
 _NEAR, _SAME = 0.04, 0.01  # distances within which an assessment serves on the way, and a last step is short
 _RETUNING_GROWTH = 1.2  # of the evaluations; its cube for a limit that does not bind
-_CRASH_SHARE = (
-    0.2  # of the failures that the strictest limit allows, since verification counts a crash as one
-)
+_CRASH_SHARE = 0.2  # of the failures that the strictest limit allows; verification counts a crash as one
 _LAST_EXPLORATION = 0.85  # of the budget; the rest goes to the answer alone
 _SETTLED = 0.005  # of the objective: the most that the challenger of a settled search may promise
 _IMPORT_ROUNDS = 5
@@ -76,14 +74,16 @@ class Search:
         state = replace(state, tunings=tuple(tuning for _, tuning in fits), crashing=crashes is not None)
         return emulators + ([crashes] if crashes else []), state
 
-    def assessor(
-        self, emulators: Sequence[Emulator], risks: Sequence[Risk], margins: Sequence[float] | None
-    ) -> Assessor:
+    def assessor(self, emulators: Sequence[Emulator], risks: Sequence[Risk], state: State | None) -> Assessor:
+        """With the margins that `state` asks for. Without it, no answer is sought."""
         level = max((risk.level for risk in risks[1:] if risk.kind == "probability"), default=0.95)
         crashes = Risk("crashes", "probability", 1 - _CRASH_SHARE * (1 - level))
-        return Assessor(
-            self._task, self.coordinates, self.ruler, emulators, [*risks, crashes][: len(emulators)], margins
+        margins = [finding.margin for finding in state.findings] if state else None
+        floor, aims = (
+            state.error_floor if state else INDEX_ERROR_FLOORS[0],
+            [*risks, crashes][: len(emulators)],
         )
+        return Assessor(self._task, self.coordinates, self.ruler, emulators, aims, margins, floor)
 
     def advance(self, state: State, recent: Observations, evaluations: int) -> State:
         ran = recent.x[~np.isnan(recent.outputs[:, 0])]
@@ -137,7 +137,7 @@ class Search:
         if len(evidence.designs) < self.fewest_points or self._is_stuck(evidence):
             return replace(self._grope(state, evidence), due_at=evaluations + self._batch(evaluations, False))
         emulators, state = self.models(state, evidence, evaluations + task.imported)
-        assessor = self.assessor(emulators, self._aims(state), [finding.margin for finding in state.findings])
+        assessor = self.assessor(emulators, self._aims(state), state)
         rng = np.random.default_rng(zlib.crc32(evidence.tried.points.tobytes()))
         exploring = evaluations < _LAST_EXPLORATION * task.budget
         if state.settled:  # the models are good, so they may look further while there is time to check them
@@ -171,7 +171,7 @@ class Search:
         hopes = [Planner(assessor, view, _HOPEFUL).solve(*box, rng) for view, box in views]
         hope = min(hopes, key=lambda plan: plan.rank)
         settled = self._is_settled(assessor, answer, hope)
-        step = self.ruler.distances(answer.x, first.assessment.x)
+        step = float(self.ruler.distances(answer.x, first.assessment.x))
         rests = settled or (step < _NEAR and not is_rough) or (hope.violation > 0 and step < FIRST_REACH / 2)
         for start in self._rivals(assessor, answer.assessment, evidence, rests, rng) if exploring else ():
             planner = Planner(
@@ -200,6 +200,7 @@ class Search:
                 assessor, followed, min(batch, _LONGEST_QUEUE), settled and exploring, rng
             ),
             findings=findings.describe(assessor, answer.assessment, answer.x, answer.plan, unmet),
+            error_floor=findings.error_floor(answer.plan),
             settled=settled,
             due_at=evaluations + batch,
         )

@@ -7,7 +7,7 @@ import numpy as np
 
 from ramsa_server.methods.interface import Array, Document, Estimate
 from ramsa_server.methods.surrogate.acquisition import Choices
-from ramsa_server.methods.surrogate.assessment import USUAL_MARGIN
+from ramsa_server.methods.surrogate.assessment import INDEX_ERROR_FLOORS, USUAL_MARGIN
 from ramsa_server.methods.surrogate.emulator import Tuning
 
 _VERSION = 1
@@ -54,6 +54,7 @@ class State:
     queue: Choices | None = None  # without one, points are drawn at random within reach of the challenger
     tunings: tuple[Tuning, ...] = ()
     findings: tuple[Finding, ...] = ()  # for each risk and then each group; empty before the first fit
+    error_floor: float = INDEX_ERROR_FLOORS[0]  # for the next fit
     settled: bool | None = None
     poles: tuple[int, ...] = ()  # the variables that must not be 0
     crashing: bool = False
@@ -97,6 +98,8 @@ def load(document: Document) -> State:
 
 def _finding(item: Document) -> Finding:
     shares = item["importances"]
-    return Finding(
-        **item | {"estimate": Estimate(**item["estimate"]), "importances": shares and tuple(shares)}
-    )
+    fields: Document = item | {
+        "estimate": Estimate(**item["estimate"]),
+        "importances": shares and tuple(shares),
+    }
+    return Finding(**fields)

@@ -83,7 +83,7 @@ def find_regions(loss: Loss, dimension: int, index: float) -> Regions:
     outer = (np.sqrt(dimension) + radius) * survey[::2]
     heights, outer = np.split(loss(np.concatenate([radius * survey, outer])), [len(survey)])
     # A plane through the survey shows the way to the one region of a loss that is nearly linear.
-    plane = np.linalg.solve(survey.T @ survey + 1e-9 * np.eye(dimension), survey.T @ heights)
+    plane = np.asarray(np.linalg.solve(survey.T @ survey + 1e-9 * np.eye(dimension), survey.T @ heights))
     starts = [_unit(plane)] if plane.any() else []
     is_flat = (heights - survey @ plane).std() < _FLAT * heights.std()
     open_heights = np.where(survey @ _unit(plane) > _APART, -np.inf, heights)
@@ -167,7 +167,7 @@ class Sample:
 
     def quantile_error(self, index: float) -> float:
         density = np.exp(-(index**2) / 2) / np.sqrt(2 * np.pi)
-        return float(self.error(self._chances < ndtr(-index)) / density * self.slope(index))
+        return float(self.error(1.0 * (self._chances < ndtr(-index))) / density * self.slope(index))
 
     def near(self, index: float) -> Array:
         """Weights for the draws that lie about a quantile."""

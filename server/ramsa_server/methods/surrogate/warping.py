@@ -80,9 +80,10 @@ def choose_warp(kriging: Kriging, values: Array, has_limit: bool) -> tuple[Warp,
         near = np.sort(np.abs(known - origin))[len(known) // (4 if kind == "log" else 2)]
         # Only a logarithm has a reason to be sharp: a power law may span many decades.
         sharpest = max(near * (_SHARPEST if kind == "log" else 1.0), extent * 1e-30)
-        logs, step = np.linspace(np.log(sharpest), np.log(_GENTLEST * extent), _GRID, retstep=True)
+        logs = np.linspace(np.log(sharpest), np.log(_GENTLEST * extent), _GRID)
+        step = float(logs[1] - logs[0])
         scores = deviances(kind, origin, sign * np.exp(logs))
-        tried.append((scores.min(), kind, float(origin), sign, logs[scores.argmin()], float(step), logs[0]))
+        tried.append((scores.min(), kind, float(origin), sign, logs[scores.argmin()], step, logs[0]))
     score, kind, origin, sign, best, step, lowest = min(tried)
     for _ in range(_REFINEMENTS if score < least else 0):
         logs, step = np.maximum(best + step * np.linspace(-0.75, 0.75, 7), lowest), step / 4

@@ -53,6 +53,13 @@ def parser(description: str) -> argparse.ArgumentParser:
     return made
 
 
+def refuse_unknown(
+    made: argparse.ArgumentParser, kind: str, given: Iterable[str] | None, known: Sequence[str]
+) -> None:
+    if unknown := set(given or ()) - set(known):
+        made.error(f"there is no {kind} {unknown.pop()!r}. Choose from {', '.join(known)}.")
+
+
 def seeds(options: argparse.Namespace, runs: int) -> range:
     return range(options.first_seed, options.first_seed + (options.runs or runs))
 
@@ -100,6 +107,14 @@ def _attempt(deadline: float, folder: Path | None, job: tuple[Series, int]) -> R
         with (folder / f"{item.solver}.jsonl").open("a") as file:
             file.write(json.dumps(record) + "\n")
     return record
+
+
+def mean(records: Sequence[Record], key: str) -> float:
+    return sum(item.get(key, 0) for item in records) / len(records)
+
+
+def count(records: Sequence[Record], key: str) -> int:
+    return sum(item[key] for item in records)
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

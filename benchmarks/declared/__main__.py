@@ -13,16 +13,13 @@ from pathlib import Path
 from benchmarks import runs
 from benchmarks.declared import cost
 from benchmarks.declared.comparison import compare
-from benchmarks.declared.rows import PREMISE_ROWS, TABLES, Row, is_no_worse, mean
+from benchmarks.declared.rows import PREMISE_ROWS, TABLES, Row, is_no_worse
+from benchmarks.runs import count, mean
 
 NAMES = (*TABLES, "premise", "cost", "comparison")
-PLOT = Path(__file__).parents[2] / "docs" / "images" / "declared-gap-against-evaluations.png"
+PLOT = Path(__file__).parents[2] / "docs" / "images" / "gap-against-evaluations.png"
 _COST_RUNS = 3
 _MET = {True: "yes", False: "NO"}
-
-
-def _count(records: list[runs.Record], key: str) -> int:
-    return sum(item[key] for item in records)
 
 
 def _show_targets(rows: list[Row], found) -> bool:
@@ -31,7 +28,7 @@ def _show_targets(rows: list[Row], found) -> bool:
         if records := found[row.method, row.case]:
             gaps = mean(records, "gap"), row.most_gap, max(item["gap"] for item in records)
             digits = 3 if row.most_gap < 0.002 else 2
-            counts = [_count(records, key) for key in ("feasible", "verified")[: 1 + verifies]]
+            counts = [count(records, key) for key in ("feasible", "verified")[: 1 + verifies]]
             met &= row.is_met(records)
             figures = *(f"{gap:.{digits}%}" for gap in gaps), len(records), *counts
             cells.append([f"`{row.name}`", row.evaluations, *figures, _MET[row.is_met(records)]])
@@ -92,7 +89,7 @@ def _make(names: list[str], options: argparse.Namespace) -> bool:
         else:
             met &= _show_targets(tables[name], found)
     judged = [item for records in found.values() for item in records if "settled" in item]
-    print(f"Feasibility was settled for {_count(judged, 'settled')} of {len(judged)} designs.\n")
+    print(f"Feasibility was settled for {count(judged, 'settled')} of {len(judged)} designs.\n")
     return met
 
 
@@ -103,12 +100,8 @@ def main() -> int:
     parser.add_argument("--plot", type=Path, default=PLOT)
     options = parser.parse_args()
     problems = {row.name for own in (*TABLES.values(), [row for _, row in PREMISE_ROWS]) for row in own}
-    for kind, given, known in (
-        ("table", options.tables, NAMES),
-        ("problem", options.problem, sorted(problems)),
-    ):
-        if unknown := set(given or ()) - set(known):
-            parser.error(f"there is no {kind} {unknown.pop()!r}. Choose from {', '.join(known)}.")
+    runs.refuse_unknown(parser, "table", options.tables, NAMES)
+    runs.refuse_unknown(parser, "problem", options.problem, sorted(problems))
     names = [name for name in options.tables or NAMES if name != "comparison"]
     met = not names or _make(names, options)
     if "comparison" in options.tables:

@@ -11,23 +11,27 @@ from benchmarks import runs
 from benchmarks.declared.judge import judge
 from benchmarks.declared.rows import PAPER_GAPS, Row
 from benchmarks.declared.sora import sora
-from benchmarks.quality.comparison import SOLVERS
+from benchmarks.driver import drive
 from benchmarks.quality.peers import PEERS
 from ramsa_server.problems import DECLARED, PROBLEMS
 
 _RUNS = 10
 _BUDGETS = (30, 50, 100, 200)  # the surrogate method has a run of its own for each
 _CHECKPOINTS = (100, 250, 500, 1000, 2000, 5000)  # the others, along one run with the inputs hidden
-_HIDDEN = {"trust-region": "trust-region", "ramsa": "ramsa, paper's settings"} | {
-    name: name for name in PEERS
-}
+_HIDDEN = ("trust-region", "ramsa", *PEERS)
 _COLOURS = ("#000000", "#d55e00", "#0072b2", "#e69f00", "#009e73", "#cc79a7", "#777777", "#56b4e9")
 _RELIABLE = 0.9  # of the runs feasible
 _LINEAR_WITHIN = 1e-4  # of a gap of 0, where the plot's scale is not logarithmic
 
 
 def _hidden(solver: str, name: str, seed: int) -> runs.Record:
-    designs = SOLVERS[_HIDDEN[solver]](PROBLEMS[name], seed, _CHECKPOINTS)
+    problem = PROBLEMS[name]
+    if solver in PEERS:
+        designs = PEERS[solver](problem, seed, _CHECKPOINTS)
+    else:
+        method = problem.paper_method if solver == "ramsa" else {"name": solver}
+        run = drive(problem, seed, checkpoints=_CHECKPOINTS, budget=_CHECKPOINTS[-1], method=method)
+        designs = run.checkpoints.values()
     first = PEERS[solver].replicates if solver in PEERS else 0  # a peer has no answer before it has a design
     steps = zip(_CHECKPOINTS, designs, strict=True)
     return {"steps": [{"at": at, **judge(DECLARED[name], x, seed)} for at, x in steps if at >= first]}
@@ -36,9 +40,7 @@ def _hidden(solver: str, name: str, seed: int) -> runs.Record:
 def _sora(name: str, _seed: int) -> runs.Record:
     problem, steps = DECLARED[name], list(sora(DECLARED[name]))
     return {
-        "steps": [
-            {"at": at, **judge(problem, x)} for at, x in steps[1:]
-        ],  # the first cycle ignores the noise
+        "steps": [{"at": at, **judge(problem, x)} for at, x in steps[1:]],  # the first ignores the noise
         "reliability": min(problem.judge(steps[-1][1], 1_000_000).reliabilities),
     }
 
@@ -68,6 +70,14 @@ def compare(options: argparse.Namespace) -> None:
         own = (row for row in rows if row.name == name)
         return [record | {"at": row.budget} for row in own for record in records[solver, row.case]]
 
+    def last(solver: str, name: str) -> list[object]:
+        ends = [record["steps"][-1] for record in records[solver, name]]
+        return [f"{runs.mean(ends, 'gap'):.2%}", runs.count(ends, "feasible")] if ends else ["", ""]
+
+    runs.print_table(
+        ["Solver", *(title for name in PAPER_GAPS for title in (f"`{name}`", "Feasible"))],
+        ([solver, *(cell for name in PAPER_GAPS for cell in last(solver, name))] for solver in hidden),
+    )
     runs.print_table(
         ["Problem", "SORA's solver calls", "Gap", "Least true reliability"],
         (

@@ -11,7 +11,7 @@ from benchmarks.declared.judge import judge
 from benchmarks.declared.varied import FAILED_PREMISE, VARIED
 from benchmarks.driver import drive
 from benchmarks.quality.operations import WORST_CASES
-from benchmarks.runs import Record
+from benchmarks.runs import Record, mean
 from ramsa_server.problems import DECLARED, DeclaredProblem
 
 
@@ -60,10 +60,6 @@ class Row:
             and mean(records, "feasible") >= self.least_feasible
             and mean(records, "verified") >= self.least_verified
         )
-
-
-def mean(records: list[Record], key: str) -> float:
-    return float(np.mean([item.get(key, 0) for item in records]))
 
 
 def is_no_worse(ours: list[Record], theirs: list[Record]) -> bool:

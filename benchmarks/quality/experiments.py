@@ -7,19 +7,9 @@ from typing import Any
 import numpy as np
 
 from benchmarks.driver import Failure, Run, drive
+from benchmarks.runs import Record, mean
 from ramsa_server.methods.verification import SamplingPlan, choose_cases, judge, next_look
 from ramsa_server.problems import BuiltinProblem
-
-
-@dataclass(frozen=True)
-class Outcome:
-    objective: float
-    gap: float
-    feasible: bool
-    covered: bool  # the search's own interval holds the true objective
-    chances_covered: tuple[bool, ...]  # the same for the chance of each limit that binds
-    verified: bool | None
-    x: tuple[float, ...]
 
 
 @dataclass(frozen=True)
@@ -35,6 +25,7 @@ class Experiment:
     optimum: float | None = None  # if not the problem's own
     cases: tuple[tuple[float, ...], ...] | None = None  # to judge at, if not the epistemic corners
     samples: int = 100_000  # to judge on
+    runs: int = 20
     label: str = ""
 
     @property
@@ -44,7 +35,7 @@ class Experiment:
     def _drawn(self, seed: int) -> BuiltinProblem:
         return self.problem(seed) if callable(self.problem) else self.problem
 
-    def run(self, seed: int) -> Outcome:
+    def run(self, seed: int) -> Record:
         problem, overrides = self._drawn(seed), dict(self.overrides)
         if self.random_start:
             rng = np.random.default_rng((seed, 2))
@@ -70,20 +61,25 @@ class Experiment:
             strict=False,
         )
         chances = [
-            item.low <= kept <= item.high
+            bool(item.low <= kept <= item.high)
             for risk, item, binds, kept in limits
             if binds and risk.kind == "probability" and kept < 1 and not run.form.task.groups
         ]
-        verified = _verify(problem, run, seed) if "verification" in overrides else None
-        return Outcome(
-            truth.objective, truth.gap, truth.feasible, covered, tuple(chances), verified, tuple(run.x)
-        )
+        return {
+            "x": run.x.tolist(),
+            "objective": float(truth.objective),
+            "gap": float(truth.gap),
+            "feasible": bool(truth.feasible),
+            "covered": bool(covered),  # the search's own interval holds the true objective
+            "chances_covered": chances,  # the same for the chance of each limit that binds
+            "verified": "verification" in overrides and _verify(problem, run, seed),
+        }
 
-    def is_met(self, outcomes: list[Outcome]) -> bool:
-        return bool(
-            (self.most_gap is None or np.mean([item.gap for item in outcomes]) <= self.most_gap)
-            and np.mean([item.feasible for item in outcomes]) >= self.least_feasible
-            and np.mean([bool(item.verified) for item in outcomes]) >= self.least_verified
+    def is_met(self, records: list[Record]) -> bool:
+        return (
+            (self.most_gap is None or mean(records, "gap") <= self.most_gap)
+            and mean(records, "feasible") >= self.least_feasible
+            and mean(records, "verified") >= self.least_verified
         )
 
 

@@ -79,9 +79,11 @@ _AWKWARD = [
 TABLES = {
     "statements": _STATEMENTS,
     "awkward": _AWKWARD,
-    "headline": _rows(PAPER_GAPS | {"short-column": 0.03, "portfolio": 0.01, "norm": 0.08}, 0.95),
-    "common-seeds": _rows(_COMMON_GAPS, 0.9, overrides={"budget": 1000, "common_seeds": True}),
-    "verified": _rows(_NO_GAPS, 0.95, least_verified=0.85, overrides={"verification": {"samples": 2000}}),
+    "headline": _rows(PAPER_GAPS | {"short-column": 0.03, "portfolio": 0.01, "norm": 0.08}, 0.95, runs=100),
+    "common-seeds": _rows(_COMMON_GAPS, 0.9, runs=100, overrides={"budget": 1000, "common_seeds": True}),
+    "verified": _rows(
+        _NO_GAPS, 0.95, least_verified=0.85, runs=100, overrides={"verification": {"samples": 2000}}
+    ),
     "epistemic": _rows(
         dict.fromkeys(("side-impact-points", "side-impact-interval"), _EPISTEMIC_GAP),
         0.95,
@@ -90,10 +92,10 @@ TABLES = {
     "in-flight": _rows({name: 1.5 * gap for name, gap in PAPER_GAPS.items()}, 0.0, in_flight=64),
     "cvar": [_under_cvar(row) for row in _rows(dict.fromkeys(PAPER_GAPS, 0.05), 0.0)],
     "random-starts": _rows(_NO_GAPS, 0.0, random_start=True),
-    "small-budget": _rows(_NO_GAPS, 0.0, overrides={"budget": 100}),
+    "small-budget": _rows(_NO_GAPS, 0.0, runs=100, overrides={"budget": 100}),
     "crashes": _rows(_NO_GAPS, 0.0, fails=crashes_at_random),
     "crash-region": _rows({"steel-column": None}, 0.0, fails=crashes_when_thin),
-    "pure-noise": [Experiment(PURE_NOISE, overrides={"budget": 1000})],
+    "pure-noise": [Experiment(PURE_NOISE, runs=100, overrides={"budget": 1000})],
     "varied": [
         Experiment(problem, 0.1 if problem.name == "assets" else 0.05, cases=WORST_CASES.get(problem.name))
         for problem in STRUCTURES + OPERATIONS

@@ -48,8 +48,7 @@ def main() -> int:
     parser.add_argument("problems", nargs="*", metavar="PROBLEM", help="by default, all")
     parser.add_argument("--peer-runs", type=runs.positive, default=_PEER_RUNS)
     options = parser.parse_args()
-    if unknown := set(options.problems) - set(CASES):
-        parser.error(f"there is no problem {unknown.pop()!r}. Choose from {', '.join(CASES)}.")
+    runs.refuse_unknown(parser, "problem", options.problems, list(CASES))
     if not find_spec("simopt"):
         parser.error("SimOpt is not installed: pip install 'ramsa[benchmarks]'")
     from benchmarks.simopt import testbed

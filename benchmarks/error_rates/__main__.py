@@ -1,6 +1,6 @@
 """How often verification is wrong, and how often it confirms a sound design.
 
-    python -m benchmarks.error_rates [distributions] [sessions] [foresight] [--trials N] [--rows FIRST:END]
+    python -m benchmarks.error_rates [TABLE ...] [--trials N] [--rows FIRST:END]
 
 Rows that go through the service get a fifth of the trials, and those of 100,000 samples a tenth. Exits with 1
 if a wrong verdict is significantly more frequent than its bound, which is 5%, or 7% for a heavy tail.
@@ -11,9 +11,9 @@ import sys
 
 import numpy as np
 
-from benchmarks.error_rates import distributions, foresight, sessions
+from benchmarks.error_rates import distributions, foresight, parts, sessions
 
-TABLES = {"distributions": distributions, "sessions": sessions, "foresight": foresight}
+TABLES = {"distributions": distributions, "sessions": sessions, "foresight": foresight, "parts": parts}
 
 
 def _span(text: str) -> slice:
@@ -22,7 +22,7 @@ def _span(text: str) -> slice:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("tables", nargs="*", metavar="TABLE")
+    parser.add_argument("tables", nargs="*", metavar="TABLE", help=f"any of {', '.join(TABLES)}")
     parser.add_argument("--trials", type=int, default=1000)
     parser.add_argument("--seed", type=int, default=100_000)
     parser.add_argument("--rows", type=_span, default=slice(None), help="counted from 0")

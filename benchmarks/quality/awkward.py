@@ -88,6 +88,50 @@ def _rosenbrock(x, rng, size):
 HOLLOW = replace(PLATE, name="plateau", model=_hollow, optimum=0.0, constraints=())
 ROSENBROCK = BuiltinProblem("rosenbrock", _rosenbrock, 0.0, variables((-5, -5), (5, 5), (0, 0)), _COST)
 
+
+def _bowl(x, rng, size):
+    return (
+        10 + ((x - (4, 6, 5)) ** 2).sum() + rng.normal(0, 1, size),
+        x.sum() / 2 + rng.normal(0, 0.1, size),
+    )
+
+
+def _poles(x, rng, size):
+    return (
+        x.sum()
+        + sum(weight * rng.exponential(1, size) / at for weight, at in zip((1, 4, 0.25, 1), x, strict=True)),
+    )
+
+
+def _basins(x, rng, size):
+    return (np.minimum(3 + ((x - 1) ** 2).sum(), 1 + ((x - 7) ** 2).sum() / 20) + rng.normal(0, 0.1, size),)
+
+
+def _exact(x, rng, size):
+    return x @ (1, 2, 1) + rng.normal(0, 0.5, size), 600 / (x[0] * x[1] ** 2) + 4 / x[2]
+
+
+def _sawtooth(x, rng, size):
+    """No noise. Each whole unit that is stocked earns more than it costs, up to a point."""
+    whole = np.floor(x)
+    return (40 + 5 * x.sum() - (9 * whole - whole**2 / 2).sum(),)
+
+
+SAWTOOTH = BuiltinProblem("sawtooth", _sawtooth, 16.0, variables([0] * 3, [30] * 3, [2] * 3), _COST)
+TINY_START = BuiltinProblem(
+    "a tiny start", _bowl, 10.0, variables([0] * 3, [10] * 3, [0.001] * 3), _COST, PLATE.constraints
+)
+POLES = BuiltinProblem("poles", _poles, 9.0, variables([0.01] * 4, [80] * 4, [8] * 4), _COST)
+BASINS = BuiltinProblem("a poor basin", _basins, 1.0, variables([0] * 2, [10] * 2, [0.5] * 2), _COST)
+EXACT_LIMIT = BuiltinProblem(
+    "a limit with no noise",
+    _exact,
+    14.523,
+    variables([0.5] * 3, [30] * 3, [15] * 3),
+    _COST,
+    PLATE.constraints,
+)
+
 PLAIN_FILTER = replace(
     PROBLEMS["filter"],
     name="filter, linear scales",

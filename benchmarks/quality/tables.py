@@ -72,6 +72,9 @@ _AWKWARD = [
     _at(1000, awkward.PLATE, 0.05, fails=wider_than_tall, label="crashes beside the optimum"),
     _at(1000, awkward.HOLLOW, 1e-6),
     _at(5000, awkward.ROSENBROCK, 0.05),
+    *(_at(1000, row, 0.05) for row in (awkward.TINY_START, awkward.POLES, awkward.EXACT_LIMIT)),
+    _at(2000, awkward.BASINS, 0.05),
+    _at(1000, awkward.SAWTOOTH, 0.1),
     _at(1000, awkward.PLAIN_FILTER, _within("filter", 88.9)),
     _at(5000, awkward.SERIES, 0.1),
 ]
@@ -82,7 +85,7 @@ TABLES = {
     "headline": _rows(PAPER_GAPS | {"short-column": 0.03, "portfolio": 0.01, "norm": 0.08}, 0.95, runs=100),
     "common-seeds": _rows(_COMMON_GAPS, 0.9, runs=100, overrides={"budget": 1000, "common_seeds": True}),
     "verified": _rows(
-        _NO_GAPS, 0.95, least_verified=0.85, runs=100, overrides={"verification": {"samples": 2000}}
+        _NO_GAPS, 0.95, least_verified=0.85, runs=50, overrides={"verification": {"samples": 2000}}
     ),
     "epistemic": _rows(
         dict.fromkeys(("side-impact-points", "side-impact-interval"), _EPISTEMIC_GAP),

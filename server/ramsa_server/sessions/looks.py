@@ -15,9 +15,7 @@ from ramsa_server.storage import pairs, verifications
 from ramsa_server.storage.database import Database
 from ramsa_server.storage.records import Findings, Foresight, VerificationRecord
 
-_SAMPLES_TO_GIVE_UP = (
-    64  # if every one holds a likely failure code, more would only waste the simulator's time
-)
+_SAMPLES_TO_GIVE_UP = 64  # if all hold a likely failure code, more would only waste the simulator's time
 
 
 @dataclass

@@ -10,13 +10,23 @@ from scipy.special import betaincinv, ndtr, ndtri
 from ramsa_server.methods.interface import Array, Risk, Task
 from ramsa_server.methods.verification import allowed_violations
 
-_WIDEST_MARGIN = 3.3  # standard errors
+# In standard errors. Real misses are about twice as frequent as these say, and 90% must be feasible.
+_NARROWEST_MARGIN, _WIDEST_MARGIN = 1.7, 3.3
+# A margin is insurance, and less is bought where it is dear: with few data, or where the objective is steep.
+_USUAL_MISS, _LEAST_MISS, _MOST_MISS = 0.012, 0.008, 0.09
+_USUAL_EVALUATIONS, _USUAL_COST = 5000, 0.011
+_BY_EVALUATIONS, _BY_COST = 0.8, 2.4  # exponents, which hold feasibility at 95% while a margin is affordable
 _UNLUCKY_VERIFICATION = 0.12  # of a design at the aim; the search's own margin lowers it further
+_SKEW_WIDENING = {"mean": 1.2, "cvar": 1.9}  # of verification's bound over the normal one; a tail is skewed
 
 
-def allowed_miss(evaluations: int) -> float:
-    """The chance, shared by all constraints, that the design misses one. Margins cost more with few data."""
-    return float(np.clip(0.012 * (5000 / evaluations) ** 0.8, 0.008, 0.045))
+def allowed_miss(evaluations: int, cost: float) -> float:
+    """The chance, shared by all constraints, that the design misses one: equation 6 of docs/trust-region.md.
+
+    `cost` is that of one standard error of margin on all of them, as a share of the objective.
+    """
+    dearness = max((_USUAL_EVALUATIONS / evaluations) ** _BY_EVALUATIONS, (cost / _USUAL_COST) ** _BY_COST)
+    return float(np.clip(_USUAL_MISS * dearness, _LEAST_MISS, _MOST_MISS))
 
 
 def share_margins(costs: Array, miss: float) -> Array:
@@ -29,7 +39,7 @@ def share_margins(costs: Array, miss: float) -> Array:
         return np.asarray(np.sqrt(dearest**2 + discounts))
 
     dearest = brentq(lambda margin: ndtr(-margins(margin)).sum() - miss, 0.0, 6.0, xtol=1e-6)
-    return np.minimum(margins(dearest), _WIDEST_MARGIN)
+    return np.clip(margins(dearest), _NARROWEST_MARGIN, _WIDEST_MARGIN)
 
 
 def aim(risk: Risk, task: Task) -> Risk:
@@ -50,6 +60,5 @@ def reserve(risk: Risk, task: Task) -> float:
     """The same for a mean or a CVaR: how far inside to stay, in standard errors of a single sample."""
     if task.verification_samples is None or risk.kind == "probability":
         return 0.0
-    # Verification widens its interval for skew, of which a tail has much.
-    bound = ndtri(task.verification_confidence) * (1.9 if risk.kind == "cvar" else 1.2)
+    bound = ndtri(task.verification_confidence) * _SKEW_WIDENING[risk.kind]
     return float((bound + ndtri(1 - _UNLUCKY_VERIFICATION)) / np.sqrt(task.verification_samples))

@@ -61,7 +61,10 @@ def choose_warp(y: Array, span: Array) -> Warp:
     kept = (low <= y) & (y <= high)
     inside, span = (y[kept] - low) / (high - low), span[kept]
     below = (median - low) / (high - low)
-    gaps = np.concatenate([below * _POLES, (1 - below) * _POLES])
+    # The likelihood is unbounded at the data's end, so the pole lies past trimmed values that do not stray.
+    ends = (low - ordered[: cut + 1], below), (ordered[-1 - cut :] - high, 1 - below)
+    past = [(trimmed[trimmed <= half * (high - low)].max() / (high - low), half) for trimmed, half in ends]
+    gaps = np.concatenate([furthest + half * _POLES for furthest, half in past])
     sides = np.repeat([1.0, -1.0], len(_POLES))
     logs = np.log(np.where(sides[:, None] > 0, inside, 1 - inside) + gaps[:, None])
     # Divided by its geometric mean slope, each map's likelihood is a matter of its residuals alone.

@@ -18,8 +18,8 @@ from ramsa_server.methods.surrogate.stand_in import Response, StandIn
 from ramsa_server.methods.surrogate.tails import Sample
 
 FEWEST_DRAWS = 512
-USUAL_MARGIN = 3.0
-_ANCHORS, _WITNESSES = 12, 96
+USUAL_MARGIN = 3.0  # standard errors, until a fit says what they cost
+_ANCHORS, _WITNESSES = 12, 96  # draws that a stand-in follows, and that give its slope
 # No limit is taken to be known better than a million runs would tell it, as an index. Where that costs little
 # it is 100,000 runs, so that a user's own Monte Carlo check of the design agrees that it is safe.
 INDEX_ERROR_FLOORS = (0.002, 0.006)

@@ -82,7 +82,7 @@ def _model_error(stand_in: StandIn, x: Array) -> float:
 
 
 def _margin(cost: float) -> float:
-    """It minimizes `margin * cost + _MISS * ndtr(-margin)`, where `cost` is that of one standard error."""
+    """Equation 2 of docs/surrogate.md. It minimizes `margin * cost + _MISS * ndtr(-margin)`."""
     density = np.clip(cost / _MISS * np.sqrt(2 * np.pi), 1e-300, 1.0)
     return float(np.clip(np.sqrt(-2 * np.log(density)), *_MARGINS))
 

@@ -24,17 +24,24 @@ _CAUTIOUS = Attitude(objective=1.0, limits=1.0)
 _ACCEPTED = Attitude(objective=1.0, limits=0.85)  # less, since each assessment has its own sampling error
 _HOPEFUL = Attitude(objective=-1.0, limits=-0.3)
 
+# Distances are the `Ruler`'s. A first step changes a size by up to 1.5 times, which a plane still describes.
 FIRST_REACH, _LONGEST_REACH = 0.2, 1.5
+_WIDEN, _NARROW = 1.5, 0.6  # the reach, after a step that travelled or did not
+_FULL_STEP, _ONWARD = 0.7, 0.3  # a step travels if it is this share of the reach, at this cosine to the last
+_APART = 1.25  # reaches, past which the answer's assessment says nothing of the challenger
 _LAST_ROUGH_REACH = 0.03
 _SETTLED_REACH, _RIVAL_REACH = 0.7, 0.5
+_FAR_STARTS = 200  # that are screened for a rival
 _NEAR, _SAME = 0.04, 0.01  # distances within which an assessment serves on the way, and a last step is short
 _RETUNING_GROWTH = 1.2  # of the evaluations; its cube for a limit that does not bind
 _CRASH_SHARE = 0.2  # of the failures that the strictest limit allows; verification counts a crash as one
 _LAST_EXPLORATION = 0.85  # of the budget; the rest goes to the answer alone
 _SETTLED = 0.005  # of the objective: the most that the challenger of a settled search may promise
-_IMPORT_ROUNDS = 5
+_IMPORT_ROUNDS = 5  # in which a reach that widens crosses any box
+_ROUNDS, _LAST_ROUNDS = 3, 6  # of assessing and planning; the last answer has no later fit to mend it
 _GROWTH, _SETTLED_GROWTH = 0.15, 0.4  # of the evaluations, between fits
 _SMALLEST_BATCH, _LONGEST_QUEUE = 4, 48  # points
+_LAST_BATCH = 1.4  # times the usual one, at most
 
 
 @dataclass(frozen=True)
@@ -148,7 +155,7 @@ class Search:
 
         # A challenger that has gone its own way may turn out to hold the better answer.
         views = [(assessor.assess(state.design, state.worst, FEWEST_DRAWS), own_box)]
-        if state.is_rival or self.ruler.distances(state.challenger, state.design) > 1.25 * state.reach:
+        if state.is_rival or self.ruler.distances(state.challenger, state.design) > _APART * state.reach:
             views.append(
                 (assessor.assess(state.challenger, views[0][0].worst, FEWEST_DRAWS), challengers_box)
             )
@@ -181,9 +188,8 @@ class Search:
             hope = min(hope, rival, key=lambda plan: plan.rank)
 
         stride = self.ruler.offsets(answer.x, state.design)
-        travelled = step > 0.7 * state.reach and stride @ state.stride >= 0.3 * np.linalg.norm(
-            stride
-        ) * np.linalg.norm(state.stride)
+        is_onward = stride @ state.stride >= _ONWARD * np.linalg.norm(stride) * np.linalg.norm(state.stride)
+        growth = _WIDEN if step > _FULL_STEP * state.reach and is_onward else _NARROW
         unmet = Planner(assessor, answer.assessment, _ACCEPTED).unmet(answer.x)
         followed, batch = [answer.plan, hope][: 1 + exploring], self._batch(evaluations, settled)
         return replace(
@@ -193,7 +199,7 @@ class Search:
             is_rival=bool(
                 hope.assessment is not answer.assessment and self.ruler.distances(hope.x, answer.x) > _NEAR
             ),
-            reach=float(np.clip(state.reach * (1.5 if travelled else 0.6), FIRST_REACH, _LONGEST_REACH)),
+            reach=float(np.clip(state.reach * growth, FIRST_REACH, _LONGEST_REACH)),
             stride=stride,
             worst=answer.assessment.worst,
             queue=acquisition.choose(
@@ -209,7 +215,7 @@ class Search:
         """The evaluations until the next fit. A few last ones get no round of their own."""
         batch = max(_SMALLEST_BATCH, (_SETTLED_GROWTH if settled else _GROWTH) * evaluations)
         left = self._task.budget - evaluations
-        return 2 * ((left + 1) // 2) if 0 < left < 1.4 * batch else 2 * round(batch / 2)
+        return 2 * ((left + 1) // 2) if 0 < left < _LAST_BATCH * batch else 2 * round(batch / 2)
 
     def _box(self, x: Array, evidence: Evidence, reach: float) -> tuple[Array, Array]:
         """Steps are measured from evaluations, so that a design cannot run away while results are late."""
@@ -242,7 +248,7 @@ class Search:
         """Assess the plan's design and plan again from there, until the stand-ins and the design agree."""
         answers: list[Answer] = []
         thorough = draws > FEWEST_DRAWS
-        rounds = 6 if thorough else 3
+        rounds = _LAST_ROUNDS if thorough else _ROUNDS
         for turn in range(rounds):
             x = self._task.space.nearest(plan.x)
             step, assessment = float(self.ruler.distances(x, plan.assessment.x)), plan.assessment
@@ -276,7 +282,7 @@ class Search:
             others = others[(np.abs(others - x) > 1e-9)[:, space.categorical].any(axis=1)]
             starts += list(rng.permutation(others)[:2])
         if rests:
-            far = space.snap(self.ruler.moved(x, rng.uniform(-1, 1, (200, len(x)))))
+            far = space.snap(self.ruler.moved(x, rng.uniform(-1, 1, (_FAR_STARTS, len(x)))))
             far = np.concatenate([far, space.snap(np.clip(evidence.designs, 0, 1))])
             far = far[self.ruler.distances(far, x) > FIRST_REACH / 2]
             if len(far):

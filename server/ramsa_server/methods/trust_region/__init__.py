@@ -1,4 +1,4 @@
-"""The default method: local models of every output, minimized inside a moving region."""
+"""The method for noisy simulators: local models of every output, minimized inside a moving region."""
 
 from ramsa_server.methods.trust_region.method import TrustRegion
 

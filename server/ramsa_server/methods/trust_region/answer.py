@@ -31,23 +31,21 @@ def answer_with(
     worst = np.tile(next(iter(cases.values())), (count, 1))
     estimates, shares = dict(fits.counted), state.shares
     quantiles: dict[int, float] = {}
-    prices: dict[int, float] = {column: 0.0 for column in range(1, count) if not multipliers[column]}
+    rates: dict[int, float] = {}  # of the model problem's objective, by each output in its own units
     for column, case in cases.items():
         model, risk, (terms,) = fits.models[column], task.risks[column], region.predictors(x, case)
         worst[column], estimates[column] = case, model.estimate(terms)
         if risk.kind != "probability":
             estimates[column] = _within(estimates[column], seen[:, column])
-        if isinstance(model, LocationScale) and column:
-            if risk.kind == "probability":
+        if isinstance(model, LocationScale):
+            at = 0.0 if column else model.estimate(terms).value or 0.0
+            rates[column] = float(multipliers[column]) * model.warp.slope(at) / model.unit
+            if column and risk.kind == "probability":
                 quantiles[column] = model.quantile(terms, risk.level)
-            if (
-                isinstance(objective := fits.models[0], LocationScale)
-                and multipliers[0]
-                and not plan.unmet.any()
-            ):
-                rate = objective.unit / multipliers[0] * model.warp.slope(0.0) / model.unit
-                rate /= objective.warp.slope(objective.estimate(terms).value or 0.0)
-                prices[column] = float(min(multipliers[column] * rate, 1e300))
+    prices = {column: 0.0 for column in range(1, count) if not multipliers[column]}
+    if rates.get(0) and not plan.unmet.any():
+        prices |= {column: min(rate / rates[0], 1e300) for column, rate in rates.items()}
+    size = abs(estimates[0].value or 0.0) * rates.get(0, 0.0)
     shares = next_shares(task, shares, planner.requirements, estimates)
     dependence = {column: item.dependence for item in planner.requirements for column in item.columns}
     groups = [
@@ -59,7 +57,7 @@ def answer_with(
     return replace(
         state,
         design=x,
-        margins=(np.add(state.margins, _margins(task, costs, evaluations))) / 2,
+        margins=(np.add(state.margins, _margins(task, costs, size, evaluations))) / 2,
         shares=shares,
         worst=worst,
         estimates=(*(estimates[column] for column in range(count)), *groups),
@@ -90,13 +88,14 @@ def _within(estimate: Estimate, seen: Array) -> Estimate:
     return Estimate(value, min(low, value), max(high, value))
 
 
-def _margins(task: Task, costs: Array, evaluations: int) -> Array:
-    """A group counts as one limit, with the cost of all its members."""
+def _margins(task: Task, costs: Array, size: float, evaluations: int) -> Array:
+    """`size` is the objective's, in the units of the `costs`. A group counts as one limit."""
     leaders = np.arange(len(costs))
     for group in task.groups:
         leaders[list(group.columns)] = group.columns[0]
     _, events = np.unique(leaders[1:], return_inverse=True)
-    costs, miss = np.bincount(events, costs[1:]).astype(float), allowed_miss(evaluations)
+    costs = np.bincount(events, costs[1:]).astype(float)
+    miss = allowed_miss(evaluations, costs.sum() / max(size, costs.sum(), 1e-300))
     margins = share_margins(costs, miss)
     if not task.space.continuous.all():
         # A margin that seems free may cost a whole step.

@@ -15,7 +15,7 @@ from ramsa_server.methods.trust_region.regression import Indices
 from ramsa_server.methods.trust_region.tails import estimate_tail
 
 _LEAST_REPEATS = 4  # to measure an output's noise
-_LEAST_FOR_CVAR = 20
+_LEAST_FOR_CVAR = 20  # to fit a tail's curve
 _FALSE_WINNER = 0.01  # the chance that any of the designs compared has a mean above its bound
 
 

@@ -1,4 +1,7 @@
-"""The model of an ordinary output: warp(y) = location + spread * e, with e of any one distribution."""
+"""The model of an ordinary output: warp(y) = location + spread * e, with e of any one distribution.
+
+The equations are those of docs/trust-region.md: 1 and 2 for the model, 4 and 5 for its risk and error.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -8,21 +11,27 @@ from scipy.special import ndtr, ndtri
 
 from ramsa_server.methods.interface import Array, Estimate, Risk
 from ramsa_server.methods.shared.warping import Warp
-from ramsa_server.methods.trust_region.basis import LOCATION_SIZES, Basis, Kind
+from ramsa_server.methods.trust_region.basis import LOCATION_SIZES, Basis
 from ramsa_server.methods.trust_region.models import Z95, Surface, chance, quadratic_form
 from ramsa_server.methods.trust_region.neighbourhood import OUTLYING, Neighbourhood, standardize
 from ramsa_server.methods.trust_region.regression import Prior, Regression, least_squares
-from ramsa_server.methods.trust_region.spread import Spread, spread_factors, typical_size
-from ramsa_server.methods.trust_region.tails import Tail, estimate_tail, fit_curve
+from ramsa_server.methods.trust_region.spread import Spread, spread_factors
+from ramsa_server.methods.trust_region.tails import Tail, estimate_tail
 
 Noise = Literal["none", "constant", "varying"]
 
-_SPREAD_PER_WIDTH = 0.3  # a log spread that changes faster is no longer described well
-_OUTLIER = 2.5  # spreads: Huber's threshold
+_SPREAD_PER_WIDTH = 0.25  # a log spread that changes faster is no longer described well
 _WEIGHT_RANGE = 4.0  # a fitted spread is too rough to be trusted with more uneven weights
 _ENOUGH_TO_COUNT = 30  # residuals past a limit; with fewer, the tail's curve gives its chance more exactly
-_LEAST_IN_CELL = 60  # residuals, for a cell's own tail to be worth a look
+# An exact limit that is missed by a hair fails in every run, and its margin is cheap. So its misfit is taken
+# at twice its usual size, and its variance at 16 times what held-out points show.
+_MISFIT_ERROR, _HELD_OUT_SAFETY = 2.0, 16.0
+_LEAST_TWINS, _LEAST_TWIN_NOISE = 4, 0.01  # to measure the noise of their differences; of that of their sums
 _MOST_INFLATION = 1e4  # of a covariance; points that are further off lie beyond a kink or a pole
+# Strays are taken for a background that no design removes, unless they number more than this share of the
+# failures allowed, and this many more: then the only hope is a design at which they pass too.
+_MOST_STRAYS, _LUCKY_STRAYS = 0.75, 3.5
+_LEAST_LEFT = 0.15  # of the failures allowed, for the other runs
 _SELECTION = 4.0  # times the slopes' variance in an interval: the search goes where their errors flatter it
 
 
@@ -36,7 +45,6 @@ class LocationScale:
     unit: float
     origin: float
     location: Regression
-    shape_variances: Array  # for a category's or a cell's term, of its own tail's difference from the pooled
     spread: Spread
     mean_terms: Array  # where the pooled residuals pin the model down
     weighted_terms: Array  # the same, with each point divided by its spread
@@ -45,6 +53,7 @@ class LocationScale:
     tail: Tail
     count: int
     is_noisy: bool
+    background: float  # the share of runs that are strays; `risk` and `ordered` are for the others
     reserve: float = 0.0  # spreads by which the search stays further inside than the risk demands
 
     def surface(self, restriction: Array) -> Surface:
@@ -87,10 +96,11 @@ class LocationScale:
             counted = chance(kept, count)
             curve = float(ndtr(ndtri(self.risk.level) + self.tail.shift(limit)))
             kept = min(max(curve, counted.low or 0.0), counted.high or 1.0)
-        return chance(kept, worth)
+        return chance(kept * (1 - self.background), worth)
 
     def quantile(self, terms: Array, level: float) -> float:
         """For a probability: the loss that the output stays under at `level`."""
+        level = min(level / (1 - self.background), 1 - _LEAST_LEFT * (1 - level))
         extra = self.tail.quantile(float(ndtri(level) - ndtri(self.risk.level))) - self.tail.value
         return self.warp.inverse(self.unit * float(self._risk(terms, extra * self.is_noisy)))
 
@@ -103,9 +113,7 @@ class LocationScale:
 
     def _covariance(self, spread: float) -> Array:
         """The tail absorbs any error that all residuals share, so only the difference from them counts."""
-        location = _about(self.location.covariance, spread * self.weighted_terms) + np.diag(
-            self.shape_variances
-        )
+        location = _about(self.location.covariance, spread * self.weighted_terms)
         return location + (spread * self.tail.value) ** 2 * _about(self.spread.covariance, self.mean_terms)
 
 
@@ -133,7 +141,7 @@ def fit_location_scale(
     if noise == "varying":
         spread.fit(y - terms @ location.coefficients, rounds=1)
         weights = 1 / np.clip(spread.factors, 1 / _WEIGHT_RANGE, _WEIGHT_RANGE)
-        location = _reweighted(near, target, weights, robust, prior, location)
+        location = _reweighted(near, target, weights, prior, location)
     residuals = y - terms @ location.coefficients
     residuals *= (len(y) / max(len(y) - location.freedom, 1.0)) ** 0.5
     spread.fit(residuals, rounds=2 if noise == "varying" else 0)
@@ -142,30 +150,26 @@ def fit_location_scale(
 
     spreads = spread.level * spread.factors
     residuals /= spreads
-    ordered = np.sort(np.delete(residuals, near.twins[1]))  # twins are one draw of the noise
+    draws = np.ones(len(y), dtype=bool)
+    draws[near.twins[1]] = False  # twins are one draw of the noise
+    strays, allowed, background = draws & warp.is_censored(near.outputs[:, column]), 1 - risk.level, 0.0
+    if noise != "none" and 0 < strays.sum() <= _MOST_STRAYS * allowed * draws.sum() + _LUCKY_STRAYS:
+        background = float(strays.sum() / draws.sum())
+        left = allowed - background * (1 + strays.sum() ** -0.5)  # with one standard error
+        risk, draws = replace(risk, level=1 - max(left, _LEAST_LEFT * allowed)), draws & ~strays
+    ordered = np.sort(residuals[draws])
     if noise == "none":
         # The residuals are then the model's own misfit, which no number of points averages out.
-        tail = Tail(0.0, max(2.0, float(ordered[-1]) / 2))
+        tail = Tail(0.0, max(_MISFIT_ERROR, float(ordered[-1]) / 2))
     else:
-        tail = estimate_tail(ordered, risk, int(warp.is_censored(near.outputs[:, column]).sum()))
-    offsets, shape_variances, adjusted = np.zeros(basis.size), np.zeros(basis.size), residuals
-    if noise == "varying" and robust and Kind.CELL in basis.kinds:
-        for kind in (Kind.CATEGORY, Kind.CELL):
-            own = basis.kinds == kind
-            if (terms[:, own].sum(axis=0) >= _LEAST_IN_CELL).sum() < 2:
-                continue
-            differences, variances = _own_tails(terms[:, own], adjusted, risk)
-            sizes = (spreads @ terms[:, own] + spreads.mean()) / (terms[:, own].sum(axis=0) + 1)
-            offsets[own], shape_variances[own] = sizes * differences, sizes**2 * variances
-            adjusted = adjusted - terms[:, own] @ differences
+        tail = estimate_tail(ordered, risk)
     return LocationScale(
         basis=basis,
         risk=risk,
         warp=warp,
         unit=float(unit),
         origin=float(median / unit),
-        location=replace(location, coefficients=location.coefficients + offsets),
-        shape_variances=shape_variances,
+        location=location,
         spread=spread,
         mean_terms=near.gram[0] / len(y),
         weighted_terms=(1 / spreads) @ terms / len(y),
@@ -174,6 +178,7 @@ def fit_location_scale(
         tail=tail,
         count=len(y),
         is_noisy=noise != "none",
+        background=background,
     )
 
 
@@ -181,35 +186,14 @@ def cross_validated(model: LocationScale, terms: Array, y: Array) -> LocationSca
     """An exact output's model, with a covariance that is wide enough for its errors at these other points."""
     residuals = y / model.unit - model.origin - terms @ model.location.coefficients
     ratios = residuals**2 / (quadratic_form(terms, model.location.covariance) + model.location.noise)
-    factor = min(max(_SELECTION * float(ratios.mean()), 1.0), _MOST_INFLATION) if len(y) else 1.0
+    factor = min(max(_HELD_OUT_SAFETY * float(ratios.mean()), 1.0), _MOST_INFLATION) if len(y) else 1.0
     return replace(model, location=replace(model.location, covariance=factor * model.location.covariance))
 
 
-def _own_tails(indicators: Array, residuals: Array, risk: Risk) -> tuple[Array, Array]:
-    """For each indicator, how much longer the tail of its points is than the pooled one, and the variance.
-
-    These are random effects: each is shrunk by how little the tails differ beyond their errors.
-    """
-    differences, variances = np.zeros(indicators.shape[1]), np.full(indicators.shape[1], np.inf)
-    counts, pooled = indicators.sum(axis=0), fit_curve(np.sort(residuals), risk)[0]
-    for index in np.flatnonzero(counts >= _LEAST_IN_CELL):
-        own = fit_curve(np.sort(residuals[indicators[:, index] > 0]), risk)[0]
-        # A small sample's own error is least just when its tail is too short.
-        error = max(own.error, pooled.error * (len(residuals) / counts[index]) ** 0.5, 1e-6)
-        differences[index], variances[index] = own.value - pooled.value, error**2
-    # DerSimonian and Laird's moment estimate, less one standard error of the chi-square that it rests on.
-    count, precision = int(np.isfinite(variances).sum()), (1 / variances).sum() + 1e-12
-    between = max((differences**2 / variances).sum() - count - (2 * count) ** 0.5, 0.0) / precision
-    kept = between / (between + variances)
-    return kept * differences, between * (1 - kept)
-
-
-def _reweighted(
-    near: Neighbourhood, y: Array, weights: Array, robust: bool, prior: Prior, fit: Regression
-) -> Regression:
-    """Refit with outliers weighed down, and with twins as their sum and their far less noisy difference."""
+def _reweighted(near: Neighbourhood, y: Array, weights: Array, prior: Prior, fit: Regression) -> Regression:
+    """Refit with these weights, and with twins as their sum and their far less noisy difference."""
     first, second = near.twins
-    paired = len(first) > 3
+    paired = len(first) >= _LEAST_TWINS
     # Twins need one weight, or their noise would not cancel.
     weights[first] = weights[second] = (weights[first] + weights[second]) / 2
     for _ in range(3 if paired else 1):
@@ -217,13 +201,10 @@ def _reweighted(
         rows *= weights
         if paired:
             sums, differences = rows[:, first] + rows[:, second], rows[:, first] - rows[:, second]
-            ratio = min(max(np.abs(differences[-1]).sum() / (np.abs(sums[-1]).sum() + 1e-300), 0.01), 1.0)
+            ratio = np.abs(differences[-1]).sum() / (np.abs(sums[-1]).sum() + 1e-300)
+            ratio = min(max(ratio, _LEAST_TWIN_NOISE), 1.0)
             rows[:, first] = sums * ((1 + ratio**2) ** 0.5 / 2)
             rows[:, second] = differences * ((1 + ratio**2) ** 0.5 / (2 * ratio))
-        if robust:
-            sizes = np.abs(rows[-1])
-            limit = _OUTLIER * typical_size(sizes)
-            rows *= np.sqrt(limit / np.maximum(sizes, limit))
         terms = rows[:-2].T
         fit = least_squares(terms, terms.T @ terms, rows[-2], prior, fit)
     return fit

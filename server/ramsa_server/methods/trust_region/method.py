@@ -18,7 +18,7 @@ from ramsa_server.methods.interface import (
 from ramsa_server.methods.trust_region import state as stored
 from ramsa_server.methods.trust_region.notes import write_notes
 from ramsa_server.methods.trust_region.restarts import begin_from
-from ramsa_server.methods.trust_region.sampling import BOTH_EVERY, Sampler
+from ramsa_server.methods.trust_region.sampling import Sampler
 from ramsa_server.methods.trust_region.search import Search
 from ramsa_server.methods.trust_region.state import State
 from ramsa_server.methods.trust_region.tradeoff import trade_off
@@ -26,12 +26,9 @@ from ramsa_server.methods.trust_region.widths import first_widths, is_travelling
 
 MAX_VARIABLES = 100
 
-_WINDOW = 20_000  # evaluations
-_WINDOW_CELLS = 2_000_000  # numbers
-_TRAVELLING_GROWTH, _RESTING_GROWTH = 0.08, 0.22  # of the evaluations, between fits
+_WINDOW, _WINDOW_CELLS = 20_000, 2_000_000  # evaluations and numbers, which keep a fit under a second
+_TRAVELLING_GROWTH, _RESTING_GROWTH = 0.08, 0.22  # of the evaluations between fits; a step waits for one
 _FIRST_MARGIN = 2.5  # standard errors, until the fits say what each limit's margin costs
-_LONGEST_WAIT = 500  # evaluations
-_AT_THE_CENTRE = 0.02  # widths
 _IMPORTED_STEPS = 4  # that are taken on earlier results alone
 _DESCRIBED = ("design", "centre", "widths", "margins", "fitted_at")
 
@@ -77,6 +74,7 @@ class TrustRegion:
             fitted_at=0,
             due_at=self._batch,
             imported=0,
+            has_jumped=False,
             margins=np.full(len(task.risks) - 1, _FIRST_MARGIN),
             shares=shares,
             design=task.start,
@@ -111,8 +109,6 @@ class TrustRegion:
             if task.imported - state.imported >= evaluations + state.imported:
                 state, steps = begin_from(state, recent, task), _IMPORTED_STEPS
             state = replace(state, imported=task.imported)
-        elif self._is_early(state, recent, evaluations):
-            return replace(state, due_at=evaluations + self._batch)
         fair = self._fair(recent)
         for _ in range(steps if len(fair) >= self._batch or evaluations else 0):
             state = self._search.advance(state, fair, evaluations) if len(fair) else state
@@ -126,14 +122,6 @@ class TrustRegion:
         if self._task.inputs is not None:
             return recent.only(~imported)
         return replace(recent, streams=np.where(imported, -1 - np.arange(len(recent)), recent.streams))
-
-    def _is_early(self, state: State, recent: Observations, evaluations: int) -> bool:
-        """With many pairs in flight, the results so far may all have been drawn about an earlier centre."""
-        waited = evaluations - state.fitted_at
-        if waited >= _LONGEST_WAIT or evaluations >= self._task.budget or not state.fitted_at:
-            return False
-        offsets = np.abs(recent.x[-waited:] - state.centre) / state.widths
-        return bool((offsets.max(axis=1) < _AT_THE_CENTRE).sum() < max(self._batch // BOTH_EVERY, 1))
 
     def report(self, state: State, recent: Observations) -> Report:
         task, count = self._task, len(self._task.risks)

@@ -19,10 +19,12 @@ OUTLYING = 12.0  # standardized outputs are cut off here for a robust fit
 # In widths: all points within the first distance are used, and those within the others if they are needed.
 _DISTANCES = (1.8, 5.0, 30.0)
 _LEAST_SHARE = 0.7  # of all evaluations; a wandering centre would otherwise leave its evidence behind
+_POINTS_PER_TERM = (1.3, 15)  # the fewest that leave residuals to test, and enough to stop looking for more
+_INNER_PARTS = (3, 10, 40)  # the nearest thirds, tenths and so on, in which a pattern is looked for
 _RUNG = 0.6  # each smaller neighbourhood keeps this share of the points
-_HUBER = 2.5  # mean absolute residuals
-_MOST_RESIDUAL = 1.3  # times the pure error
-_FALSE_ALARM = 0.002  # of each test for misfit
+_HUBER = 2.5  # mean absolute residuals, or 2 standard deviations of a normal: Huber's threshold
+_MOST_RESIDUAL = 1.3  # times the pure error; less misfit than that is worth the further points
+_FALSE_ALARM = 0.002  # of each test for misfit; a search makes hundreds
 
 
 @dataclass(frozen=True)
@@ -55,7 +57,7 @@ class Neighbourhood:
 
 
 def fewest_points(basis: Basis) -> int:
-    return max(3 * basis.variables + 8, int(1.3 * basis.smooth_size))
+    return max(3 * basis.variables + 8, int(_POINTS_PER_TERM[0] * basis.smooth_size))
 
 
 def gather(recent: Observations, region: Region, rivals: Array) -> tuple[Neighbourhood, Region]:
@@ -67,7 +69,7 @@ def gather(recent: Observations, region: Region, rivals: Array) -> tuple[Neighbo
         distances = np.minimum(distances, np.einsum("ij,ij->i", squares, squares) / max(region.live.sum(), 1))
     order = np.argsort(distances, kind="stable")
     inside, beside, reachable = np.searchsorted(distances[order], np.power(_DISTANCES, 4)).tolist()
-    enough = max(int(_LEAST_SHARE * len(recent)), 15 * region.basis.smooth_size)
+    enough = max(int(_LEAST_SHARE * len(recent)), _POINTS_PER_TERM[1] * region.basis.smooth_size)
     rows = order[: max(inside, min(beside, enough), min(reachable, fewest_points(region.basis)))]
     x, distinct = recent.x[rows], np.zeros(len(rows), dtype=bool)
     distinct[np.unique(fingerprints(x), return_index=True)[1]] = True
@@ -102,7 +104,7 @@ def trusted_counts(
         counts[pending] = count = int(np.searchsorted(distinct, size, side="right"))
         if size <= fewest:
             break
-        inner = [part for part in (size // 3, size // 10, size // 40) if part >= 2 * basis.variables + 8]
+        inner = [size // part for part in _INNER_PARTS if size // part >= 2 * basis.variables + 8]
         ends = np.searchsorted(distinct, inner or [size // 2], side="right")
         residuals, clipped = _robust_residuals(near.terms[:count], outputs[:count, pending])
         misfit = _has_pattern(near.terms, clipped, ends, basis)

@@ -24,6 +24,8 @@ _MOST_MODELS = 120  # no more constraints than variables bind at once, and the c
 _TIED_SHARE = 0.12  # of the points at one value, past which an output counts as discrete
 _TIE = 1e-7  # of the output's range and of its distance to the limit: a solver's 0 is seldom exact
 _CLOSE, _FAR = 0.3, 0.8  # headroom below which a constraint gets the finest model, and above which none
+_FAR_WHEN_FEW = 30  # more headroom, over the count of points: few points say little of a tail
+_TIE_POINTS, _LEAST_TIE_POINTS = 200, 20  # designs that are plenty to show ties, and that are too few
 _LEAST_IN_SURVEY = 0.6  # of the points: a close fit to a few cells would forget the others
 _HELD_OUT = 3  # times the points of a fit: the next nearest, on which an exact limit's model is tested
 _WARP_POINTS = 600  # are plenty to choose one number
@@ -50,7 +52,7 @@ def find_noise(recent: Observations) -> Mask:
 
 def find_ties(outputs: Array) -> Mask:
     """Outputs that often take one value at these different designs: counts, flags, shortfalls of 0."""
-    ordered = np.sort(outputs[:: 1 + len(outputs) // 200], axis=0)
+    ordered = np.sort(outputs[:: 1 + len(outputs) // _TIE_POINTS], axis=0)
     run = max(int(_TIED_SHARE * len(ordered)), 2)
     sizes = np.minimum(np.abs(ordered[run:]), ordered[-1] - ordered[0])
     return np.asarray((ordered[run:] - ordered[:-run] <= _TIE * sizes).any(axis=0))
@@ -62,7 +64,7 @@ def _discrete(near: Neighbourhood, noisy: Mask, task: Task) -> Mask:
         # An exact output of discrete variables has ties too, but unlike a flag it has many values.
         for column in np.flatnonzero(discrete & ~noisy):
             discrete[column] = len(np.unique(near.outputs[:, column])) <= 2
-        if near.distinct.sum() < 20:  # too few designs to show ties, so look among the repeats
+        if near.distinct.sum() < _LEAST_TIE_POINTS:  # so look among the repeats
             discrete |= noisy & find_ties(np.delete(near.outputs, near.twins[1], axis=0))
     return discrete
 
@@ -86,7 +88,7 @@ def fit_outputs(
     outputs, discrete = near.outputs, _discrete(near, noisy, task)
     violated, headroom = (outputs > 0).mean(axis=0), _headroom(outputs)
     closest = set(np.argsort(np.append(-np.inf, headroom[1:]), kind="stable")[:_MOST_MODELS].tolist())
-    far = np.inf if every else _FAR + 30 / len(near)  # few points say little of a tail
+    far = np.inf if every else _FAR + _FAR_WHEN_FEW / len(near)
 
     fits, ordinary, surveying = Fits({}, {}), [], Kind.CELL in basis.kinds
     for column, risk in enumerate(aims):
@@ -106,10 +108,11 @@ def fit_outputs(
             fits.counted[column] = Estimate()
 
     close = (_headroom(outputs[: 1 + len(near) // 2]) < _CLOSE) | (not task.has_objective)
-    chances = [c for c in ordinary if aims[c].kind == "probability" and close[c] and not discrete[c]]
+    chances = [c for c in ordinary if aims[c].kind == "probability" and not discrete[c]]
     # An exact objective has the same best design under any increasing map, and over many cells it needs one.
     exact = [0] if surveying and not noisy[0] else []
-    warps = _choose_warps(near, exact + chances, basis)
+    warps = _choose_warps(near, exact + [c for c in chances if close[c]], basis)
+    warps |= {c: clip_strays(warps.get(c, Warp()), outputs[:, c]) for c in chances}
     warped = replace(near, outputs=outputs.copy())
     for column, warp in warps.items():
         warped.outputs[:, column] = warp(outputs[:, column])
@@ -143,10 +146,7 @@ def _choose_warps(near: Neighbourhood, columns: list[int], basis: Basis) -> dict
     terms = terms / (np.linalg.norm(terms, axis=0) + 1e-300)
     sizes, directions = np.linalg.eigh(terms.T @ terms)
     span = terms @ (directions[:, sizes > 1e-10] / np.sqrt(sizes[sizes > 1e-10]))
-    outputs = near.outputs.T
-    return {
-        column: clip_strays(choose_warp(outputs[column, rows], span), outputs[column]) for column in columns
-    }
+    return {column: choose_warp(near.outputs[rows, column], span) for column in columns}
 
 
 def _with_reserve(model: LocationScale, task: Task) -> LocationScale:

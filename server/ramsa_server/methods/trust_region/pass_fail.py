@@ -15,10 +15,13 @@ from ramsa_server.methods.trust_region.regression import Prior, regress
 _SHARP_KINDS = (Kind.CONSTANT, Kind.SLOPE, Kind.EPISTEMIC_SLOPE, Kind.CATEGORY)
 _CRASH_SIZES = LOG_ODDS_SIZES * np.where(np.isin(list(Kind), _SHARP_KINDS), 3, 1)
 _STEEPEST = 4.0  # a sharp edge would otherwise drive the slopes to infinity
-_LOGITS_PER_WIDTH = 1.5
+_LOGITS_PER_WIDTH = 1.5  # across a steeper region, most points would be foregone conclusions
 _CRASH_CHANCE = 0.002  # allowed at the design, apart from crashes that would happen anywhere
 _TELLING_ODDS = -3.2  # rarer events would be seen too seldom to show where they begin
-_ROUNDS = 12
+_FALSE_PATTERN = 0.003  # the chance, in one fit, of taking random crashes for a region
+_LEAST_BACKGROUND_SHARE = 1 / 3  # a chance far below that of the random crashes could never be told from them
+_NOISE = 2.0  # in log odds: the scatter of one yes or no at even odds, 1 / sqrt(p (1 - p))
+_ROUNDS, _LONGEST_STEP, _CONVERGED = 12, 2.0, 0.02  # of Fisher scoring; the last two in log odds
 
 
 @dataclass(frozen=True)
@@ -39,7 +42,7 @@ class PassFail:
             overshoot = min(overshoot, -self.limit - float(np.linalg.norm(slopes)))  # a width from the edge
         steepness = np.sqrt(slopes * slopes.sum()) / _LOGITS_PER_WIDTH
         return Surface(
-            coefficients, restriction @ self.covariance @ restriction.T, 2.0, 1.0, steepness, overshoot
+            coefficients, restriction @ self.covariance @ restriction.T, _NOISE, 1.0, steepness, overshoot
         )
 
     def risks(self, terms: Array, margin: float) -> Array:
@@ -72,10 +75,9 @@ def fit_crashes(terms: Array, crashed: Mask, basis: Basis) -> PassFail | None:
         terms, crashed, Prior(basis.kinds, _CRASH_SIZES), start, share / 2
     )
     likelihoods = np.where(crashed, chances / share, (1 - chances) / (1 - share))
-    if 2 * np.log(likelihoods + 1e-12).sum() < chdtri(basis.variables, 0.003):
+    if 2 * np.log(likelihoods + 1e-12).sum() < chdtri(basis.variables, _FALSE_PATTERN):
         return None
-    # A chance far below that of the random crashes could never be told from them.
-    allowed = max(_CRASH_CHANCE, float(chances.min()) / 3)
+    allowed = max(_CRASH_CHANCE, _LEAST_BACKGROUND_SHARE * float(chances.min()))
     return PassFail(
         coefficients, covariance, float(logit(allowed)), basis.variables, len(crashed), wasteful=True
     )
@@ -96,9 +98,9 @@ def _logistic(
         fit = regress((terms.T * weights) @ terms, (weights * odds + scores) @ terms, prior, 1.0, variances)
         step = fit.coefficients - coefficients
         size = np.sqrt(np.mean((terms @ step) ** 2))
-        coefficients = coefficients + step / max(size / 2, 1.0)
+        coefficients = coefficients + step / max(size / _LONGEST_STEP, 1.0)
         variances = np.minimum(fit.variances, (_STEEPEST * prior.sizes) ** 2)
         background = min(float((events - explained).sum() / ((1 - explained).sum() + 1e-9)), 0.99)
-        if size < 0.02:
+        if size < _CONVERGED:
             break
     return coefficients, fit.covariance, chances

@@ -1,8 +1,9 @@
 """What the design must meet or minimize: each limit by itself, or the members of a group together.
 
-A group fails with the chance (sum of p_j^r)^(1/r), where p_j is the chance that member j fails. This is the
-logistic model of dependent extremes (Gumbel 1960): r is 1 for failures that seldom coincide, and large for
-failures with one cause. Each member has a share of the group's allowed chance, at which its tail is read.
+A group fails with the chance (sum of p_j^r)^(1/r), where p_j is the chance that member j fails: equation 8 of
+docs/trust-region.md. This is the logistic model of dependent extremes (Gumbel 1960). r is 1 for failures that
+seldom coincide, and large for failures with one cause. Each member has a share of the group's allowed chance,
+at which its tail is read.
 """
 
 from dataclasses import dataclass, replace
@@ -18,7 +19,7 @@ from ramsa_server.methods.trust_region.models import Model
 _LEAST_SHARE = 0.25  # of an even one; the tail of a member that hardly matters is not read further out
 _LEAST_SHARE_ALONE = 0.01  # the same, with no objective
 _NO_SHARE = 1e-3  # so that a member that comes to matter gets its share back within a few fits
-_MOST_DEPENDENCE = 8.0
+_MOST_DEPENDENCE = 8.0  # at which ten members fail together hardly more often than one
 _FAILURES_COUNTED = 60  # residuals, in which to look for failures that coincide
 _COMMON_ERROR = 0.2  # the part of the members' errors that does not average out, such as a misjudged shape
 

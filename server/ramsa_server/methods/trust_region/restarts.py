@@ -13,6 +13,9 @@ from ramsa_server.methods.trust_region.widths import FIRST_WIDTH, first_widths
 
 _WHOLE_BOX = 0.577  # the width at which points reach every corner from any other
 _LEAST_CHEAPER = 0.25  # of the far points: fewer would be a small basin, or luck
+_CHEAP_NEARBY = 0.1  # the quantile of the nearby objectives that a far point must beat
+_CHOSEN_RANK = 0.25  # among those that do; the very best is most likely lucky
+_IMPORTED_WIDTHS = (0.5, 3.0)  # times the first widths: earlier results may be one spot, or the whole box
 _LEAST_PASSING = 0.9  # of the cheaper ones; one evaluation that passes could be luck
 
 
@@ -49,12 +52,12 @@ def leave_plateau(
 
 def follow_far_points(state: State, far: Observations, near: Neighbourhood, task: Task) -> State | None:
     """If many are cheaper than the points nearby, and nearly all of those pass, start again there."""
-    cheaper = far.outputs[:, 0] < np.quantile(near.outputs[:, 0], 0.1)
+    cheaper = far.outputs[:, 0] < np.quantile(near.outputs[:, 0], _CHEAP_NEARBY)
     passing = cheaper & (far.outputs[:, 1:] <= 0).all(axis=1)
     if cheaper.sum() < _LEAST_CHEAPER * len(far) or passing.sum() < _LEAST_PASSING * cheaper.sum():
         return None
-    centre = among_the_best(far.only(passing), far.outputs[passing, 0], 0.25, task)
-    return moved(state, centre, first_widths(task, centre))
+    centre = among_the_best(far.only(passing), far.outputs[passing, 0], _CHOSEN_RANK, task)
+    return replace(moved(state, centre, first_widths(task, centre)), has_jumped=True)
 
 
 def begin_from(state: State, results: Observations, task: Task) -> State:
@@ -65,7 +68,9 @@ def begin_from(state: State, results: Observations, task: Task) -> State:
     # The region takes in the nearer half of them, so that an earlier search goes on at its own scale.
     widths = first_widths(task, centre)
     nearer = np.argsort((((results.x - centre) / widths) ** 2).sum(axis=1))[: 1 + len(results) // 2]
-    widths = np.clip(np.sqrt(((results.x[nearer] - centre) ** 2).mean(axis=0)), widths / 2, 3 * widths)
+    widths = np.clip(
+        np.sqrt(((results.x[nearer] - centre) ** 2).mean(axis=0)), *np.outer(_IMPORTED_WIDTHS, widths)
+    )
     return replace(moved(state, centre, widths), design=centre)
 
 

@@ -11,8 +11,8 @@ from ramsa_server.methods.shared.scales import Scales
 from ramsa_server.methods.trust_region.region import STAYING
 from ramsa_server.methods.trust_region.state import State
 
-CENTRE_EVERY = 5  # pairs, for one point at the centre
-BOTH_EVERY = 20  # the same for both, whose difference shows which outputs have noise
+_CENTRE_EVERY = 5  # pairs, for one point at the centre
+_BOTH_EVERY = 20  # the same for both, whose difference shows which outputs have noise
 _INNER_SHARE, _INNER_SCALE = 0.35, 0.3  # points close to the centre show where a wide model is off
 _REBOUND = 0.05  # of the way back from a bound: points piled on it would look like a discrete output
 _MIRRORS = np.array([[1.0], [-1.0]])
@@ -27,7 +27,7 @@ def far_pairs(task: Task) -> range:
     if task.risks[0].kind != "mean" or not task.has_objective:
         return range(0)
     if task.budget >= _LEAST_FOR_FAR:
-        return range(2, CENTRE_EVERY * _FAR_PAIRS, CENTRE_EVERY)
+        return range(2, _CENTRE_EVERY * _FAR_PAIRS, _CENTRE_EVERY)
     return range(1, 2 * min(_FAR_PAIRS, int(_FAR_SHARE * task.budget / 2)) * (len(task.risks) == 1), 2)
 
 
@@ -41,7 +41,7 @@ class Sampler:
             x = self._task.space.draw(rng, 2)
             return Proposal(x, self._case(state, rng), (2 * number, 2 * number + 1), purpose="far")
         draws = rng.random((2, len(state.centre) + 2))
-        repeats = (number % CENTRE_EVERY == 0) + (number % BOTH_EVERY == 0)
+        repeats = (number % _CENTRE_EVERY == 0) + (number % _BOTH_EVERY == 0)
         centres, scatter = np.array([state.centre] * 2), np.array([state.scatter] * 2)
         for point in range(2):
             if point >= repeats and state.rival_share and rng.random() < state.rival_share:

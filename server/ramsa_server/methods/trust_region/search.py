@@ -82,7 +82,7 @@ class Search:
         stayed = replace(state, centre=before.centre, widths=before.widths)
         if escaped := restarts.leave_plateau(stayed, recent, fitted.near, task, may_roam=progress < _ROAMING):
             return escaped
-        if progress < _SETTLING and is_far.sum() >= max(2 * len(far_pairs(task)), 1):
+        if progress < _SETTLING and not state.has_jumped and is_far.sum() >= max(2 * len(far_pairs(task)), 1):
             return restarts.follow_far_points(state, recent.only(is_far), fitted.near, task) or state
         return state
 

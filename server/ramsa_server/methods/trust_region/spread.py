@@ -1,4 +1,4 @@
-"""How the size of an output's noise changes with the design."""
+"""How the size of an output's noise changes with the design: equation 2 of docs/trust-region.md."""
 
 import numpy as np
 from scipy.special import ndtri
@@ -14,7 +14,16 @@ _BROAD = 100  # times the expected variances: the evidence rule shrinks faster t
 _RANGE = 3.0  # of the log spread about its level
 _LEAST = 1e-8  # relative to the output's range; smaller residuals are rounding
 _NORMAL_RATIO = 1.2533  # of a normal's standard deviation to its mean absolute value
-_LEAST_TAIL = 60  # residuals
+_OUTLYING = 6.0  # mean absolute residuals: a normal has none so large, and one spike must not set the spread
+_LEAST_RATIO_VARIANCE = 0.3  # a uniform's, of absolute residuals over their mean; no real noise has less
+# A location that moves by less than this share of its noise in a width hardly steers the output. The spread
+# is then expected to, by up to this many times more.
+_STILL, _STEERING = 0.7, 4.0
+# The tail that corrects the spread: this many times the failures allowed, but no more of the residuals than
+# this share, and no fewer than this count, which measures its mean to about an eighth.
+_TAIL_FAILURES, _MOST_TAIL, _LEAST_TAIL = 3, 0.25, 60
+_LEAST_THRESHOLD = 0.1  # spreads; a tail that starts lower is mostly ties
+_MOST_HEAVINESS = 3.0  # of a tail over a normal's, which frees it from the bulk
 
 
 def spread_factors(log_spread: Array) -> Array:
@@ -22,11 +31,11 @@ def spread_factors(log_spread: Array) -> Array:
     return factors
 
 
-def typical_size(sizes: Array) -> float:
+def _typical_size(sizes: Array) -> float:
     """The standard deviation, if the noise is normal, from absolute residuals with outliers among them."""
     total = float(sizes.sum())
     for _ in range(2):
-        total = float(np.minimum(sizes, 6 * total / len(sizes)).sum())
+        total = float(np.minimum(sizes, _OUTLYING * total / len(sizes)).sum())
     return max(_NORMAL_RATIO * total / len(sizes), _LEAST)
 
 
@@ -40,7 +49,7 @@ class Spread:
         self._trend = (location.coefficients - fitted.mean() * basis.identity[0]) / (fitted.std() + 1e-12)
         # An output whose location hardly moves can only be steered by its spread, so expect more of that.
         movement = np.linalg.norm(basis.slopes(location.coefficients)) / location.noise**0.5
-        self._sizes = _BULK_SIZES * (1 + 4 * max(1 - movement / 0.7, 0.0))
+        self._sizes = _BULK_SIZES * (1 + _STEERING * max(1 - movement / _STILL, 0.0))
         self._variances = _BROAD * self._sizes**2
         self.level = 1.0
         self.factors = np.ones(len(terms))
@@ -50,33 +59,33 @@ class Spread:
     def fit(self, residuals: Array, rounds: int) -> None:
         """Fisher scoring on the absolute residuals."""
         sizes = np.abs(residuals)
-        self.level = typical_size(sizes / self.factors)
+        self.level = _typical_size(sizes / self.factors)
         for _ in range(rounds):
-            ratios = np.minimum(sizes / self.factors * (_NORMAL_RATIO / self.level), 5.0)
+            ratios = np.minimum(sizes / self.factors * (_NORMAL_RATIO / self.level), _OUTLYING - 1)
             ratios *= len(ratios) / (ratios.sum() + 1e-12)
-            noise = max(float(ratios @ ratios) / len(ratios) - 1, 0.3)
+            noise = max(float(ratios @ ratios) / len(ratios) - 1, _LEAST_RATIO_VARIANCE)
             self.coefficients, self.covariance, self._variances = self._regress(
                 np.log(self.factors) + ratios, noise, [self._trend], self._sizes, self._variances
             )
             self.factors = spread_factors(self._terms @ self.coefficients)
-            self.level = typical_size(sizes / self.factors)
+            self.level = _typical_size(sizes / self.factors)
 
     def follow_tail(self, residuals: Array, level: float) -> None:
         """Let the upper tail correct the fit: in the worst of many parts, another part may drive it."""
         count = len(residuals)
-        beyond = max(int(min(3 * (1 - level), 0.25) * count), _LEAST_TAIL)
-        if count < 4 * beyond:
+        beyond = max(int(min(_TAIL_FAILURES * (1 - level), _MOST_TAIL) * count), _LEAST_TAIL)
+        if _MOST_TAIL * count < beyond:
             return
         ranks = [count - beyond, count - beyond // 3, count - 1 - beyond // 8]
         bulk, bulk_covariance = self.coefficients, self.covariance
         for first in (True, False):
             scaled = residuals / (self.level * self.factors)
             threshold, middle, cap = np.partition(scaled, ranks)[ranks].tolist()
-            if threshold < 0.1:
+            if threshold < _LEAST_THRESHOLD:
                 return
             if first:
                 # The heavier the tail, the less the bulk says about it.
-                sizes = _TAIL_SIZES * min(max(middle / ndtri(ranks[1] / count), 1.0), 3.0) ** 2
+                sizes = _TAIL_SIZES * min(max(middle / ndtri(ranks[1] / count), 1.0), _MOST_HEAVINESS) ** 2
                 variances = _BROAD * sizes**2
             # To first order, this is what each point adds to the log of the tail's mean.
             influence = (np.minimum(np.maximum(scaled, threshold), cap) - threshold) * (count / beyond)

@@ -26,6 +26,7 @@ class State:
     fitted_at: int  # evaluations
     due_at: int
     imported: int  # the earlier results that have been seen
+    has_jumped: bool  # to the far points, whose luck must not be counted twice
 
     # What to aim at
     margins: Array  # for each limit, in standard errors

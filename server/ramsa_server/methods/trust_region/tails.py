@@ -2,7 +2,8 @@
 
 An empirical 99% quantile wastes most of a sample. Here the upper quantiles are fitted by the curve
 a + b (exp(bend z) - 1) / bend in the normal score z, which is exact for normal and lognormal noise and
-close for most others. Order statistics, which assume nothing, overrule the curve where it is wrong.
+close for most others (equation 3 of docs/trust-region.md).
+Order statistics, which assume nothing, overrule the curve where it is wrong.
 """
 
 from dataclasses import dataclass, replace
@@ -12,12 +13,22 @@ from scipy.special import ndtr, ndtri
 
 from ramsa_server.methods.interface import Array, Risk
 
-_KNOTS = 9
+_KNOTS = 9  # more are no more exact
 _SPANS = (2.6, 1.7, 1.0)  # how far below the level the curve starts, in normal scores; the first that fits
-_GOOD_FIT = 14.0  # chi-square, on six degrees of freedom
+_OVERSHOOTS = {"probability": 0.8, "cvar": 1.3}  # how far above it the curve ends; a CVaR lies further out
+_GOOD_FIT = 14.0  # the 97% point of a chi-square on the six degrees of freedom left
 _BENDS = np.sinh(np.linspace(-4.0, 3.2, 60)) / 10  # crowded near 0, the normal tail, and never 0 itself
 _BEND_STEPS = np.gradient(_BENDS)
-_TYPICAL_MARGIN = 2.2  # standard errors
+# The prior on the bend, past the bulk's skew. A ratio of normals, as in most stresses, bends about this much.
+_USUAL_BEND, _BEND_SPREAD, _MOST_SKEW = 0.05, 0.08, 0.5
+# A long tail often comes from the worst of several parts, and then its shape changes across the region.
+_MILD_BEND, _MOST_INFLATION = 0.1, 0.3  # the error grows by the bend past the first, up to the second
+# The margins, in standard errors, at which the curve's bound must reach the order statistics'. A curve that
+# does not fit must do so with the least margin in use.
+_TYPICAL_MARGIN, _MISFIT_MARGIN = 2.2, 1.6
+_CERTAIN = 3.0  # standard errors of an order statistic, above which the quantile cannot lie
+_LEAST_EXCESSES, _AMPLE_EXCESSES = 5, 30  # past the level, for the sample to say anything; to need no curve
+_SAMPLE_ERROR_SHARE = 0.8  # of the sample CVaR's error: the most that a curve is believed to save
 
 
 @dataclass(frozen=True)
@@ -36,29 +47,29 @@ class Tail:
         return float(np.log(max(1 + self.bend * (quantile - self.value) / self.slope, 1e-300))) / self.bend
 
 
-def estimate_tail(ordered: Array, risk: Risk, censored: int = 0) -> Tail:
-    """`ordered` holds rising residuals with a spread of about 1. The last `censored` were clipped."""
+def estimate_tail(ordered: Array, risk: Risk) -> Tail:
+    """`ordered` holds rising residuals with a spread of about 1."""
     count = len(ordered)
     if risk.kind == "mean":
         return _average(ordered)
-    curve, fits = fit_curve(ordered, risk, censored)
+    curve, fits = fit_curve(ordered, risk)
     share = 1 - risk.level
     if risk.kind == "cvar":
-        if count * share < 5:
+        if count * share < _LEAST_EXCESSES:
             return curve
         threshold = ordered[int(count * risk.level)]
         seen = _average(threshold + np.maximum(ordered - threshold, 0) / share)
         # The curve cannot see a few huge losses, and a sample that has missed them looks too certain.
-        return Tail(max(curve.value, seen.value), max(curve.error, 0.8 * seen.error))
+        return Tail(max(curve.value, seen.value), max(curve.error, _SAMPLE_ERROR_SHARE * seen.error))
 
     def order_statistic(errors: float) -> int:
         return int(count * risk.level + errors * np.sqrt(count * risk.level * share))
 
-    margin = _TYPICAL_MARGIN * curve.error
+    margin = (_TYPICAL_MARGIN if fits else _MISFIT_MARGIN) * curve.error
     # A curve that does not fit is trusted less, unless the sample has too little tail to take its place.
-    floor = order_statistic(1.0 if fits else 1.0 + min(count * share / 30, 1.0))
+    floor = order_statistic(1.0 if fits else 1.0 + min(count * share / _AMPLE_EXCESSES, 1.0))
     bound = max(curve.value + margin, ordered[min(floor, count - 1)])
-    if (certain := order_statistic(3.0) + 1) < count and ordered[certain] < bound:
+    if (certain := order_statistic(_CERTAIN) + 1) < count and ordered[certain] < bound:
         value = min(curve.value, ordered[order_statistic(0.0)])
         return replace(curve, value=float(value), error=float(ordered[certain] - value) / _TYPICAL_MARGIN)
     return replace(curve, value=float(bound - margin))
@@ -73,12 +84,12 @@ def _average(values: Array) -> Tail:
     return Tail(float(mean), float(np.sqrt(variance / count) * (1 + max(skew, 0.0) / np.sqrt(count))))
 
 
-def fit_curve(ordered: Array, risk: Risk, censored: int = 0) -> tuple[Tail, bool]:
+def fit_curve(ordered: Array, risk: Risk) -> tuple[Tail, bool]:
     """Also whether one curve fits the whole upper part."""
     count = len(ordered)
     target = float(ndtri(risk.level))
-    reach = float(ndtri(1 - (1.5 + min(censored, count // 4)) / (count + 4)))  # the sample's highest score
-    top = float(np.clip(target + (0.8 if risk.kind == "probability" else 1.3), 0.0, reach))
+    reach = float(ndtri(1 - 1.5 / (count + 4)))  # the sample's highest score
+    top = float(np.clip(target + _OVERSHOOTS[risk.kind], 0.0, reach))
     for span in _SPANS:
         scores = np.linspace(max(min(target, top) - span, -reach), top, _KNOTS)
         tail, misfit = _fit_knots(ordered, scores, target, risk)
@@ -91,15 +102,15 @@ def _bend_prior(ordered: Array) -> Array:
     """A tail bends about as the bulk is skewed, or a little more. This is the log of a wide density."""
     low, median, high = (ordered[int(share * len(ordered))] for share in (0.1, 0.5, 0.9))
     skew = np.log((high - median + 1e-9) / (median - low + 1e-9)) / ndtri(0.9)
-    expected = 0.06 + min(max(skew, 0.0), 0.5)
-    return np.asarray(np.log(_BEND_STEPS) - 2 * np.log1p(((_BENDS - expected) / 0.18) ** 2))
+    expected = _USUAL_BEND + min(max(skew, 0.0), _MOST_SKEW)
+    return np.asarray(np.log(_BEND_STEPS) - 2 * np.log1p(((_BENDS - expected) / _BEND_SPREAD) ** 2))
 
 
 def _fit_knots(ordered: Array, scores: Array, target: float, risk: Risk) -> tuple[Tail, float]:
     """Generalized least squares for every bend at once, averaged by how well each fits."""
     count = len(ordered)
     levels = ndtr(scores)
-    quantiles = np.interp(levels * (count + 0.25) - 0.625, np.arange(count), ordered)
+    quantiles = np.interp(levels * (count + 0.25) - 0.625, np.arange(count), ordered)  # Blom's positions
     # Sample quantiles vary as a Brownian bridge, and these differences make them independent.
     odds = levels / (1 - levels)
     density = np.exp(-(scores**2) / 2) / np.sqrt(2 * np.pi)
@@ -126,7 +137,6 @@ def _fit_knots(ordered: Array, scores: Array, target: float, risk: Risk) -> tupl
     weights /= weights.sum()
     value = weights @ values
     error = np.sqrt(weights @ (variances + (values - value) ** 2))
-    # A long tail's estimate is low just when its error looks small.
-    error *= 1 + min(max(weights @ _BENDS - 0.1, 0.0), 0.3)
+    error *= 1 + min(max(weights @ _BENDS - _MILD_BEND, 0.0), _MOST_INFLATION)
     slope, bend = weights @ (b * np.exp(_BENDS * target)), float(weights @ _BENDS)
     return Tail(float(value), float(error), float(slope), bend or 1e-9), float(misfit.min())

@@ -14,7 +14,6 @@ from ramsa_server.methods.trust_region.state import State
 
 # As shares of a variable's range.
 FIRST_WIDTH, _WIDEST = 0.05, 0.15
-_WIDEST_WHEN_LOST = 0.35  # infeasible, with noise that hides the way out
 _WIDEST_WHEN_SHARED = 0.05  # the noise in a pair's difference grows with the width, so width buys only bias
 _NARROWEST = 1e-6  # any less, and a model would fit the simulator's rounding
 _NARROWEST_FOR_STEEPNESS = 1e-3  # a sharp edge stays steep at any width
@@ -27,13 +26,10 @@ _CURVATURE = 1.2  # over one width, in standard errors of the risk, so the regio
 # A noisy mean objective has no tail to pool and no limit to meet, so its model need not be nearly flat.
 _MEAN_CURVATURE_WEIGHT = 0.002
 _LARGEST_ERROR = 0.25  # of the noise; misfit inflates the error, and must not widen the region by that
-# Relative to the noise: the curvature of one variable that counts as flat, the same for all together, the
-# most that all may have, and a slope that is lost in it.
-_FLAT, _ALL_FLAT, _MOST_BEND, _HIDDEN = 0.1, 0.5, 2.5, 0.2
+_MOST_BEND = 2.5  # times the noise, for all variables together; past it, residuals are mostly misfit
+_HIDDEN = 0.2  # of the noise: a slope that the points of one fit cannot show
 _MINOR_NOISE = 0.1  # of all, weighted by the multipliers: such a surface does not limit the widths
-_CLEAR_SIGNAL = 3.0  # standard errors
 _TRAVELLING_DRIFT = 0.5  # widths
-_LEAST_OF_FASTEST = 0.05  # a variable far narrower than those on the move would hold them up
 _COARSE_STEP = 0.15  # widths; to round by less hardly moves an output
 _CATEGORY_CHANGES = 0.5  # in one point, over all categorical variables
 
@@ -79,48 +75,31 @@ def move(
 
     # Steps that keep one direction widen the region.
     travelling = np.minimum(_TRAVEL * np.abs(drift) / reach, _WIDEST)
-    fastest = (np.minimum(travelling / ranges, _WIDEST) * task.space.continuous).max()
-    wanted = np.maximum(resting, np.maximum(travelling, _LEAST_OF_FASTEST * fastest * ranges))
-    wanted = np.clip(wanted, _SHRINK * state.widths, np.maximum(growth, _TRAVEL) * state.widths)
+    wanted = np.clip(
+        np.maximum(resting, travelling), _SHRINK * state.widths, np.maximum(growth, _TRAVEL) * state.widths
+    )
     widths = limited(task, centre, np.where(region.live, wanted, state.widths))
     scatter = widths * (region.surveying | ~region.coarse)
     return replace(state, centre=centre, widths=widths, scatter=scatter, drift=drift)
 
 
-def _slopes(plan: Plan, basis: Basis) -> tuple[Array, Array]:
-    """(surfaces, variables): the slopes at the centre, and their variances."""
-    slopes = np.array([basis.slopes(surface.coefficients) for surface in plan.surfaces])
-    return slopes, np.abs([basis.slopes(surface.covariance.diagonal()) for surface in plan.surfaces])
-
-
-def _slope_signal(plan: Plan, basis: Basis) -> float:
-    """The size of the binding limits' slopes over that of their errors."""
-    weights, (slopes, variances) = plan.multipliers * (plan.columns > 0), _slopes(plan, basis)
-    error = weights @ np.sqrt(variances.sum(axis=1))
-    return float(weights @ np.linalg.norm(slopes, axis=1) / error) if error > 0 else np.inf
-
-
 def _is_hidden(plan: Plan, basis: Basis) -> Mask:
     """The variables whose effect over a width is small beside the noise."""
     noise = plan.multipliers @ [surface.noise for surface in plan.surfaces]
-    return np.asarray(plan.multipliers @ np.abs(_slopes(plan, basis)[0]) < _HIDDEN * noise)
+    slopes = np.abs([basis.slopes(surface.coefficients) for surface in plan.surfaces])
+    return np.asarray(plan.multipliers @ slopes < _HIDDEN * noise)
 
 
 def _resting(state: State, region: Region, plan: Plan, growth: Array | None, ranges: Array) -> Array:
-    """The widths that suit a centre that stays. There is no `growth` if the models fit too few new points."""
-    task, basis, widths, surfaces, multipliers = (
-        region.task,
-        region.basis,
-        state.widths,
-        plan.surfaces,
-        plan.multipliers,
-    )
+    """The widths that suit a centre that stays: equation 7 of docs/trust-region.md.
+
+    There is no `growth` if the models fit too few new points.
+    """
+    task, basis, widths = region.task, region.basis, state.widths
+    surfaces, multipliers = plan.surfaces, plan.multipliers
     is_shared = task.common_seeds and state.sharing > 0.5 and state.noisy[0]
     is_lenient = state.noisy[0] and task.risks[0].kind == "mean" and not is_shared
-    weights, signal = (
-        np.where(is_lenient & (plan.columns == 0), _MEAN_CURVATURE_WEIGHT, 1.0),
-        _slope_signal(plan, basis),
-    )
+    weights = np.where(is_lenient & (plan.columns == 0), _MEAN_CURVATURE_WEIGHT, 1.0)
     noises = multipliers * [surface.noise for surface in surfaces]
     errors = multipliers * np.sqrt([abs(surface.covariance[0, 0]) for surface in surfaces])
     error = np.minimum(errors, _LARGEST_ERROR * noises).sum()
@@ -135,10 +114,6 @@ def _resting(state: State, region: Region, plan: Plan, growth: Array | None, ran
         if noise > _MINOR_NOISE * noises.sum() or (noise and surface.overshoot < 0):
             widest = np.maximum(widths / (surface.steepness + 1e-9), _NARROWEST_FOR_STEEPNESS * ranges)
             resting = np.minimum(resting, widest)
-    if growth is not None and signal < _CLEAR_SIGNAL and bend < _ALL_FLAT:
-        wider = np.maximum(resting, widths * (growth if signal < _CLEAR_SIGNAL / 2 else 1.0))
-        resting = np.where(curvatures < _FLAT * noises.sum(), wider, resting)
-    if is_shared and not plan.unmet.any():
-        return np.minimum(resting, _WIDEST_WHEN_SHARED * ranges)
-    is_lost = plan.unmet.any() and signal < _CLEAR_SIGNAL
-    return np.minimum(resting, _WIDEST_WHEN_LOST if is_lost else _WIDEST)
+    return np.minimum(
+        resting, _WIDEST_WHEN_SHARED * ranges if is_shared and not plan.unmet.any() else _WIDEST
+    )

@@ -21,12 +21,8 @@ Evidence = ChanceEvidence | AverageEvidence
 MOST_SAMPLES = 1_000_000
 """A verification takes no more for each case, so no forecast goes further."""
 
-_STOPPED_TAIL = (
-    0.1  # of the error: to stop when the samples look extreme makes a plain interval miss too often
-)
-_HAIR = (
-    1e-6  # of an estimate's distance from its limit: the limit is safe, and the unsafe side begins past it
-)
+_STOPPED_TAIL = 0.1  # of the error: to stop when samples look extreme makes a plain interval miss too often
+_HAIR = 1e-6  # of an estimate's distance from its limit: the limit is safe, and just past it is unsafe
 
 
 @dataclass(frozen=True)

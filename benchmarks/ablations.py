@@ -1,0 +1,122 @@
+"""What each part of `trust-region` is worth: a problem that it is for, run with it and without.
+
+    python -m benchmarks.ablations [PART ...] [--runs N] [--keep DIR]
+
+With the same `--keep` as `benchmarks.quality`, it shares that benchmark's runs.
+"""
+
+from collections.abc import Mapping
+from contextlib import ExitStack
+from functools import partial
+from unittest.mock import patch
+
+import numpy as np
+
+from benchmarks import runs
+from benchmarks.quality.tables import TABLES
+from ramsa_server.methods.shared.margins import share_margins
+from ramsa_server.methods.trust_region import basis, spread, tails
+
+_RUNS = 10
+_ROWS = {f"{table}: {row.name}": row for table, rows in TABLES.items() for row in rows}
+_FIT_SPREAD = spread.Spread.fit
+
+
+def _nothing(*_arguments, **_keywords):
+    return None
+
+
+def _without(kind: basis.Kind):
+    return np.where(np.arange(len(basis.Kind)) == kind, 1e-9, basis.LOCATION_SIZES)
+
+
+def _curve_alone(ordered, risk):
+    return tails.estimate_tail(ordered, risk) if risk.kind == "mean" else tails.fit_curve(ordered, risk)[0]
+
+
+def _no_rows(_terms, residuals, *_others):
+    return np.zeros(len(residuals), dtype=bool)
+
+
+def _equal_margins(costs, miss):
+    return share_margins(np.ones(len(costs)), miss)
+
+
+def _constant_spread(self, residuals, rounds):
+    _FIT_SPREAD(self, residuals, 0)
+
+
+PARTS: dict[str, tuple[str, Mapping[str, object]]] = {
+    "warps": ("awkward: life, sigma 1.5", {"outputs._choose_warps": lambda *_: {}}),
+    "strays": ("awkward: spikes of 100", {"outputs.clip_strays": lambda warp, _: warp}),
+    "failure-codes": ("awkward: failure code 0", {"search.find_failure_codes": _no_rows}),
+    "scales": ("awkward: bounds to 100000", {"shared.scales._RANGE_PER_VALUE": 1e100}),
+    "floors": ("awkward: poles", {"shared.scales._LEAST_FRACTION": 0.0}),
+    "opening-up": ("awkward: a tiny start", {"widths._OPEN_UP": 1.25}),
+    "travel": ("awkward: filter, linear scales", {"widths._TRAVEL": 1.0}),
+    "steepness": ("varied: pass-fail", {"widths._NARROWEST_FOR_STEEPNESS": 1.0}),
+    "inner-points": ("awkward: poles", {"sampling._INNER_SHARE": 0.0}),
+    "cubes": ("awkward: poles", {"location_scale.LOCATION_SIZES": _without(basis.Kind.CUBE)}),
+    "radial": ("headline: norm", {"location_scale.LOCATION_SIZES": _without(basis.Kind.RADIAL)}),
+    "pattern-test": ("awkward: poles", {"neighbourhood._has_pattern": _no_rows}),
+    "lack-of-fit": ("awkward: rosenbrock", {"neighbourhood._MOST_RESIDUAL": np.inf}),
+    "held-out": ("awkward: a limit with no noise", {"outputs.cross_validated": lambda model, *_: model}),
+    "spread": (
+        "varied: assets",
+        {"spread.Spread.fit": _constant_spread, "spread.Spread.follow_tail": _nothing},
+    ),
+    "tail-spread": ("varied: quiet-and-loud", {"spread.Spread.follow_tail": _nothing}),
+    "order-statistics": ("varied: rare-mode", {"location_scale.estimate_tail": _curve_alone}),
+    "long-tails": ("varied: truss", {"tails._MOST_INFLATION": 0.0}),
+    "logistic": ("varied: pass-fail", {"outputs._is_event": _nothing}),
+    "crashes": ("crash-region: steel-column", {"search.fit_crashes": _nothing}),
+    "running-ahead": (
+        "common-seeds: side-impact",
+        {"search._FIRST_MARGIN_SHARE": 1, "search._FIRST_CAUTION": 1},
+    ),
+    "objective-margin": ("awkward: poles", {"search._OBJECTIVE_MARGIN": 0.0}),
+    "shared-margins": ("common-seeds: side-impact", {"answer.share_margins": _equal_margins}),
+    "dear-margins": ("varied: defects", {"shared.margins._USUAL_COST": np.inf}),
+    "dependence": ("statements: 6 members, one load", {"requirements._dependence": lambda *_: 1.0}),
+    "incumbent": ("awkward: sawtooth", {"search.find_incumbent": _nothing}),
+    "plateaus": ("varied: pass-fail", {"restarts.leave_plateau": _nothing}),
+    "far-points": ("awkward: a poor basin", {"restarts.follow_far_points": _nothing}),
+}
+"""For each part, a row of `benchmarks.quality` that needs it, and the replacements that switch it off."""
+
+
+def _run(case: str, part: str | None, seed: int) -> runs.Record:
+    with ExitStack() as stack:
+        for name, value in PARTS[part][1].items() if part else ():
+            package = "" if name.startswith("shared.") else "trust_region."
+            stack.enter_context(patch(f"ramsa_server.methods.{package}{name}", value))
+        return _ROWS[case].run(seed)
+
+
+def main() -> None:
+    parser = runs.parser(__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help="by default, all")
+    options = parser.parse_args()
+    runs.refuse_unknown(parser, "part", options.parts, list(PARTS))
+    pairs = [(part, PARTS[part][0]) for part in options.parts or PARTS]
+    seeds = runs.seeds(options, _RUNS)
+    series = [
+        runs.Series(part or "trust-region", case, partial(_run, case, part), seeds)
+        for part, case in dict.fromkeys([*((None, case) for _, case in pairs), *pairs])
+    ]
+    found = runs.finish(series, options)
+
+    def figures(records: list[runs.Record]) -> list[object]:
+        return [f"{runs.mean(records, 'gap'):.2%}", runs.count(records, "feasible")] if records else ["", ""]
+
+    runs.print_table(
+        ["Part", "Problem", "Gap with it", "Feasible", "Gap without", "Feasible"],
+        (
+            [part, case, *figures(found["trust-region", case]), *figures(found[part, case])]
+            for part, case in pairs
+        ),
+    )
+
+
+if __name__ == "__main__":
+    main()

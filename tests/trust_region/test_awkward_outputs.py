@@ -1,0 +1,54 @@
+"""One seed of each awkward problem of the benchmark, with twice its target for a mean over many."""
+
+import pytest
+
+from benchmarks.driver import drive
+from benchmarks.quality import awkward
+from benchmarks.quality.tables import TABLES
+from ramsa_server.problems import PROBLEMS
+
+ROWS = [row for table in ("awkward", "statements") for row in TABLES[table] if row.most_gap]
+
+
+def notes(run):
+    return " ".join(run.report.notes)
+
+
+@pytest.mark.parametrize("row", ROWS, ids=lambda row: row.name)
+def test_the_design_is_safe_and_near_the_optimum(row):
+    outcome = row.run(1)
+    assert outcome["gap"] < 2 * row.most_gap
+    assert outcome["feasible"] or row.run(2)["feasible"]  # a few searches in a hundred miss by a hair
+
+
+@pytest.mark.parametrize("problem", [awkward.wild_cost(0.02), awkward.coded(-999.0)], ids=["wild", "coded"])
+def test_a_likely_failure_code_is_named_and_kept_out_of_the_estimate(problem):
+    run = drive(problem, 1, budget=600)
+    assert "`failure_values`" in notes(run)
+    assert run.report.estimates[0].value == pytest.approx(run.x.sum(), rel=0.01)
+
+
+def test_a_search_that_is_still_falling_says_so():
+    short = drive(PROBLEMS["filter"], 1, budget=60)
+    assert short.report.settled is False and "Raise the budget" in notes(short)
+    assert drive(awkward.PLATE, 1, budget=1000).report.settled
+
+
+def test_a_binding_limit_is_not_estimated_as_certain_from_few_runs():
+    run = drive(awkward.PLATE, 1, budget=200)
+    estimate, truth = run.report.estimates[1], awkward.PLATE.judge(run.x).reliabilities[0]
+    assert estimate.low <= truth <= estimate.high and estimate.value < 1
+
+
+def test_with_no_objective_the_safest_design_is_found():
+    (row,) = (row for row in TABLES["statements"] if row.name == "safest")
+    assert row.problem.judge(row.run(1)["x"]).reliabilities[0] > 0.992
+
+
+def test_margins_prices_and_the_trade_off_are_near_the_true_ones():
+    run = drive(awkward.PLATE, 1, budget=2000)
+    assert run.report.quantiles[0] + 10 == pytest.approx(1232.6 / run.x.prod(), rel=0.03)
+    assert run.report.prices[0] == pytest.approx(awkward.PLATE.optimum / 20, rel=0.3)
+    curve = {point.level: point.objective.value for point in run.method.tradeoff(run.state, run.observations)}
+    assert (curve[0.9], curve[0.99]) == pytest.approx((21.243, 22.205), rel=0.01)
+    assert max(curve) < 0.9999

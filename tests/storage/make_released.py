@@ -63,10 +63,12 @@ def main(name):
                 service.tell(id, {"results": results(service.ask(id, {"pairs": 20}))})
             leave_half_finished(service, id)
             service.reclaim(id)
-            waiting = points(service.ask(id, {"pairs": 3}))
+            asked = service.ask(id, {"pairs": 3})
+            if design:  # a verification's lost points would come back with new ids
+                service.release(id, {"pairs": [pair["id"] for pair in asked["pairs"]]})
             expected[id] = {
                 "worker_token": session["worker_token"],
-                "waiting": waiting,
+                "waiting": points(asked),
                 "x": service.result(id)["x"],
                 "state": service.state(id),
                 "last_evaluation": service.evaluations(id, limit=1000)["evaluations"][-1],

@@ -38,8 +38,9 @@ def restore(release, database, folder, *statements):
             schema = MetaData()
             schema.reflect(target)
             for table in schema.sorted_tables:
-                if table.name != VERSION_TABLE:
-                    target.execute(table.insert(), list(map(dict, source.execute(f"SELECT * FROM {table}"))))
+                rows = list(map(dict, source.execute(f"SELECT * FROM {table}")))
+                if rows and table.name != VERSION_TABLE:
+                    target.execute(table.insert(), rows)
         engine.dispose()
 
 

@@ -122,6 +122,11 @@ def test_every_kind_of_problem(problem, budget, most_gap):
     assert_good(problem, drive(problem, 4, budget=budget), most_gap)
 
 
+def test_the_last_step_is_no_leap_to_a_place_that_the_model_hardly_knows():
+    """With this seed the last challenger lies far off, where the objective's model is low and unsure."""
+    assert_good(VARIED["queue"], drive(VARIED["queue"], 100_002, budget=150), 0.01)
+
+
 def test_a_rule_is_kept_at_every_point_and_binds_at_the_end():
     run = drive(PLATE, 5, budget=40, rules=["x2 >= x1 + 2"])
     assert (np.diff(run.form.from_unit(run.observations.x)) >= 2 - 1e-9).all()

@@ -31,7 +31,7 @@ def test_designs_are_feasible_and_near_the_optimum(name, budget, most_gap):
 def test_a_search_that_aims_at_verification_passes_it():
     overrides = {"budget": 2000, "verification": {"samples": 2000}}
     experiment = Experiment(PROBLEMS["steel-column"], overrides=overrides, samples=1000)
-    assert sum(experiment.run(seed)["verified"] for seed in SEEDS) >= len(SEEDS) - 1
+    assert sum(experiment.run(seed)["verified"] for seed in range(10)) >= 7
 
 
 def test_a_peer_is_wrapped_well_enough_to_solve_a_problem():

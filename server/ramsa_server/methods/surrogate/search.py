@@ -22,6 +22,7 @@ from ramsa_server.methods.verification import aimed_failure_rate
 
 _CAUTIOUS = Attitude(objective=1.0, limits=1.0)
 _ACCEPTED = Attitude(objective=1.0, limits=0.85)  # less, since each assessment has its own sampling error
+_SCEPTICAL = Attitude(objective=3.0, limits=1.0)  # of a leap to the challenger that no later run can check
 _HOPEFUL = Attitude(objective=-1.0, limits=-0.3)
 
 # Distances are the `Ruler`'s. A first step changes a size by up to 1.5 times, which a plane still describes.
@@ -50,6 +51,13 @@ class Answer:
     x: Array  # the plan's design, made an allowed one
     assessment: Assessment  # at that design, or very near
     rank: tuple[float, float]
+
+
+def _is_a_gamble(assessor: Assessor, plan: Plan, safe: Plan) -> bool:
+    """Whether a plan may well turn out worse than another that keeps its margins."""
+    if plan is safe or safe.violation:
+        return False
+    return Planner(assessor, plan.assessment, _SCEPTICAL).standing(plan.x)[1] > safe.objective
 
 
 class Search:
@@ -161,6 +169,8 @@ class Search:
             )
         plans = [(Planner(assessor, view, _CAUTIOUS).solve(*box, rng), box) for view, box in views]
         first, box = min(plans, key=lambda planned: planned[0].rank)
+        if evaluations >= task.budget and _is_a_gamble(assessor, first, plans[0][0]):
+            first, box = plans[0]
         # A smooth model's misfit may only mean that it has few data yet.
         is_rough = any(
             finding.roughness and (finding.roughness != "misfit" or tuning.is_kinked)

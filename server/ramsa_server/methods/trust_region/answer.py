@@ -6,6 +6,7 @@ import numpy as np
 
 from ramsa_server.methods.interface import Array, Estimate, Task
 from ramsa_server.methods.shared.margins import allowed_miss, share_margins
+from ramsa_server.methods.shared.notes import clearly_fails
 from ramsa_server.methods.trust_region.incumbent import Incumbent
 from ramsa_server.methods.trust_region.location_scale import LocationScale
 from ramsa_server.methods.trust_region.outputs import Fits
@@ -103,8 +104,8 @@ def _margins(task: Task, costs: Array, size: float, evaluations: int) -> Array:
     return np.asarray(margins[events])
 
 
-def judge_course(state: State, evaluations: int, is_travelling: bool) -> State:
-    """Whether the search has settled: the objective has stopped falling, or a failing design has stopped."""
+def judge_course(state: State, task: Task, evaluations: int, is_travelling: bool) -> State:
+    """Whether the search has settled: the objective rests, and the design has its margins or is stuck."""
     objective, course = state.estimates[0], state.course
     if objective.value is None or objective.high is None:
         return state
@@ -112,8 +113,9 @@ def judge_course(state: State, evaluations: int, is_travelling: bool) -> State:
     settled = None
     if earlier:
         size = max(abs(objective.value), _LEAST_SIZE * (earlier[0] - objective.value))
-        # Both estimates have errors, so the fall must be twice as long as the interval's upper half.
-        fall = earlier[-1] - objective.value - 2 * (objective.high - objective.value)
-        settled = not (fall > _STILL_IMPROVING * size or (any(state.unmet) and is_travelling))
+        # Both estimates have errors, so the change must be twice as long as the interval's upper half.
+        change = abs(earlier[-1] - objective.value) - 2 * (objective.high - objective.value)
+        is_stuck = not is_travelling and any(map(clearly_fails, task.judged_risks[1:], state.estimates[1:]))
+        settled = change <= _STILL_IMPROVING * size and (is_stuck or not any(state.unmet))
     kept = course[:1] + course[max(len(earlier) - 1, 1) :]
     return replace(state, settled=settled, course=(*kept, (evaluations, objective.value)))

@@ -77,7 +77,7 @@ class Search:
         state = replace(state, crashing=len(task.risks) in fitted.planner.models, start_ahead=0)
         state = self._challenge(state, before.design, recent, evaluations)
         if task.has_objective:
-            state = judge_course(state, evaluations, widths.is_travelling(state))
+            state = judge_course(state, task, evaluations, widths.is_travelling(state))
 
         stayed = replace(state, centre=before.centre, widths=before.widths)
         if escaped := restarts.leave_plateau(stayed, recent, fitted.near, task, may_roam=progress < _ROAMING):

@@ -9,8 +9,8 @@ from ramsa_server.sessions.blas import one_blas_thread
 from ramsa_server.sessions.session import Session
 
 _ESTIMATED = (
-    "These are the models' estimates, with every probability or CVaR limit held at each level in turn. None "
-    "is verified, and levels that the evaluations do not support are left out."
+    "These are the models' estimates, with every probability or CVaR limit held at each level in turn. No "
+    "design here is verified, and levels that the evaluations do not support are left out."
 )
 
 

@@ -17,6 +17,7 @@ from ramsa_server.methods.surrogate.state import Finding, Roughness
 _SCORES = (0.0, -1.96, 1.96)  # of a value and of the ends of its 95% interval
 _NOISY = 0.1  # the simulator's own noise against all of an output's spread, from which it is worth a note
 _BINDING = 1e-3  # of the objective's change over a step, for a step's change in a limit
+_PRICED = 1e-6  # the same, under which a price is 0
 _MISS = 0.5  # of the objective: what a missed limit is taken to cost
 _SAMPLING_GAIN = 0.9  # of the sampling variance, which the last round's larger samples take away
 _MARGINS = (2.3, 3.5)
@@ -43,7 +44,11 @@ def describe(
             assessor, max((items[row] for row in rows), key=lambda item: _badness(assessor, item, x)), x
         )
         binding = (plan.stakes * sizes)[own].sum() > _BINDING * plan.objective_scale
-        price = _price(assessor, column, float(plan.prices[own].sum())) if not plan.violation else None
+        # A group's multiplier reaches all its members, some of them by next to nothing.
+        is_priced = (plan.prices * sizes)[own].sum() > _PRICED * plan.objective_scale
+        price = (
+            None if plan.violation else _price(assessor, column, is_priced * float(plan.prices[own].sum()))
+        )
         if not binding and not unmet[rows].any():  # then it does not matter how good its model is
             finding = replace(finding, roughness=None)
         margin = _margin(float((plan.stakes * model_errors)[own].sum()) / plan.size)

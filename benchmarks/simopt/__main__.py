@@ -13,7 +13,7 @@ from benchmarks import runs
 from benchmarks.simopt.cases import BOXES, CASES, INTEGERS_AND_RULES
 from benchmarks.simopt.scores import OURS, Score, scores
 
-_RUNS, _PEER_RUNS = 20, 10
+_RUNS, _PEER_RUNS = 20, 5
 _TABLES = (("Boxes", BOXES, 0), ("Integers and rules", INTEGERS_AND_RULES, 2))  # and the losses allowed
 _FIGURES = ("Mean gap", "Standard error", "Feasible")
 

@@ -74,7 +74,7 @@ class Cell(NamedTuple):
     is_beyond: bool
 
 
-class Row(NamedTuple):
+class TableRow(NamedTuple):
     evaluation: Evaluation
     outcome: Outcome
     error: str
@@ -164,7 +164,7 @@ class Explorer:
         kept = set(list(dict.fromkeys([*used, *self.columns]))[:_MOST_COLUMNS])
         return [column for key, column in self.columns.items() if key in kept]
 
-    def _row(self, place: int, evaluation: Evaluation) -> Row:
+    def _row(self, place: int, evaluation: Evaluation) -> TableRow:
         cells = []
         for column in self.shown:
             value = column.of(evaluation)
@@ -174,7 +174,7 @@ class Explorer:
             )
         outcome = next(outcome for outcome, mask in self._outcomes.items() if mask[place])
         error = Fault(legible(evaluation["error"]).strip(), []).headline if evaluation["error"] else ""
-        return Row(evaluation, outcome, error, cells)
+        return TableRow(evaluation, outcome, error, cells)
 
     def _plot(self, kept: Mask, design: dict[str, Any]) -> Plot:
         x_axis, xs = self.x.axis(self.x.values[kept], _TICKS_ACROSS)

@@ -168,8 +168,8 @@ def _checks(assessor: Assessor, plan: Plan, count: int, settled: bool, rng: np.r
     scores = np.zeros(size)
     for emulator in () if blind else limits:
         errors = emulator.errors(points)
-        doubt = np.exp(-(np.minimum(np.abs(emulator.means(points) / errors) / 4, 25.0) ** 2))
-        scores = np.maximum(scores, doubt * errors / emulator.spread)
+        nearness = np.exp(-(np.minimum(np.abs(emulator.means(points) / errors) / 4, 25.0) ** 2))
+        scores = np.maximum(scores, nearness * errors / emulator.spread)
     scores = (scores + 1e-9) * _chances_of_running(assessor, points)
     # The best of each few, since the best of all would be much alike.
     best = [first + int(scores[first::count].argmax()) * count for first in range(count)]

@@ -15,7 +15,7 @@ from ramsa_server.methods.interface import Array
 from ramsa_server.methods.space.rules import Mask
 from ramsa_server.methods.surrogate.emulator import Data, Emulator
 from ramsa_server.methods.surrogate.gaussian_process import GaussianProcess, Kriging
-from ramsa_server.methods.surrogate.warping import Warp
+from ramsa_server.methods.surrogate.warping import OutputMap
 
 _TRENDS = (100.0, 0.1)  # prior variances of the slopes against the curved part: a flat edge, or any shape
 _BLURS = (0.003, 0.1)  # of the latent values' prior size: a sharp edge, or one that noise moves about
@@ -68,7 +68,7 @@ def _propagate(
     emulator = Emulator(
         data.points,
         data.charts[chart],
-        Warp("none", 0.0, 1.0),
+        OutputMap("none", 0.0, 1.0),
         process,
         0.0,
         noise,

@@ -11,7 +11,7 @@ from ramsa_server.methods.interface import Array
 from ramsa_server.methods.space.rules import Mask
 from ramsa_server.methods.surrogate.coordinates import Chart
 from ramsa_server.methods.surrogate.gaussian_process import GaussianProcess, Kriging
-from ramsa_server.methods.surrogate.warping import Warp, choose_warp
+from ramsa_server.methods.surrogate.warping import OutputMap, choose_warp
 
 _LENGTHS = (0.05, 300.0)  # on a chart, where the data reach from -1 to 1
 _SMOOTH = 5.0  # times the usual length
@@ -82,7 +82,7 @@ class Emulator:
 
     points: Array  # that it was fitted to
     chart: Chart
-    warp: Warp
+    warp: OutputMap
     process: GaussianProcess
     zero: float  # the warped value of a loss of 0, if there is a limit
     noise: float  # the standard deviation of what the inputs do not explain

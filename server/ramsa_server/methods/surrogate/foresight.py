@@ -9,7 +9,7 @@ from ramsa_server.methods.interface import Array, Document
 from ramsa_server.methods.surrogate.coordinates import Chart
 from ramsa_server.methods.surrogate.emulator import Emulator
 from ramsa_server.methods.surrogate.gaussian_process import Predictor
-from ramsa_server.methods.surrogate.warping import Warp
+from ramsa_server.methods.surrogate.warping import OutputMap
 
 _VERSION = 1
 
@@ -50,7 +50,7 @@ def predict(document: Document, points: Array) -> Array:
         mean = Predictor(
             scaled=chart(known[model["rows"]]) / parts["lengths"], is_kinked=model["is_kinked"], **parts
         )
-        losses[:, column] = Warp(**model["warp"]).inverse(mean(chart(points)) + model["zero"])[0]
+        losses[:, column] = OutputMap(**model["warp"]).inverse(mean(chart(points)) + model["zero"])[0]
     return losses
 
 

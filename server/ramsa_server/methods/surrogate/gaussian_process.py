@@ -165,7 +165,7 @@ def _gathered(pulls: Array, first: Array, second: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class Average:
+class PosteriorAverage:
     """The posterior at some points, and the variance of a weighted mean over them. Gradients are by each."""
 
     means: Array
@@ -219,7 +219,7 @@ class GaussianProcess:
             * (correlate(scaled, scaled, self.kriging.is_kinked) - explained @ explained.T + added @ added.T)
         )
 
-    def average(self, inputs: Array, shares: Array) -> Average:
+    def average(self, inputs: Array, shares: Array) -> PosteriorAverage:
         """`shares` weigh the rows of `inputs`, and add up to 1."""
         kriging, count = self.kriging, len(self.kriging.inputs)
         scaled, terms = inputs / kriging.lengths, _trend_terms(inputs)
@@ -231,7 +231,7 @@ class GaussianProcess:
         by_term = added @ kriging.trend_whitener
         by_correlation = np.concatenate([-(explained + kriging.terms @ by_term) @ kriging.whitener, shares])
         gradients = _gathered(slopes * by_correlation, scaled, others) / kriging.lengths + by_term[1:]
-        return Average(
+        return PosteriorAverage(
             *self.mean.given(inputs, scaled, correlations[:, :count], slopes[:, :count]),
             self.variance * (max(float(share), 0.0) + _LEAST_VARIANCE),
             (2 * self.variance) * shares[:, None] * gradients,

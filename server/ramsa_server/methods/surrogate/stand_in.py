@@ -15,7 +15,7 @@ from ramsa_server.methods.interface import Array
 from ramsa_server.methods.space import DesignSpace
 from ramsa_server.methods.surrogate.coordinates import Coordinates
 from ramsa_server.methods.surrogate.emulator import Emulator
-from ramsa_server.methods.surrogate.gaussian_process import Average
+from ramsa_server.methods.surrogate.gaussian_process import PosteriorAverage
 
 
 @dataclass(frozen=True)
@@ -76,7 +76,7 @@ class StandIn:
             self.sampling_error**2 + leaning**2 / self._emulator.process.kriging.freedom + 1e-200
         )
         self._first_values, self._rarity = values[:anchors], rarity / self.unit
-        self._averages: dict[bytes, tuple[Array, Average]] = {}
+        self._averages: dict[bytes, tuple[Array, PosteriorAverage]] = {}
 
     def _in_risk_units(self, values: Array) -> tuple[Array, Array]:
         return (values, np.ones(values.shape)) if self._is_quantile else self._emulator.losses(values)
@@ -89,7 +89,7 @@ class StandIn:
         """The change in the numeric variables' values, from the response's design to `x`."""
         return np.asarray(self.response.space.values(x)[self.response.coordinates.numeric] - self._origin)
 
-    def _average(self, shift: Array) -> tuple[Array, Average, float]:
+    def _average(self, shift: Array) -> tuple[Array, PosteriorAverage, float]:
         """The anchors' points, the posterior there, and the standard error of their mean."""
         emulator = self._emulator
         if (key := shift.tobytes()) not in self._averages:

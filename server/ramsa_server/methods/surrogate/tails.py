@@ -167,7 +167,7 @@ class Sample:
 
     def quantile_error(self, index: float) -> float:
         density = np.exp(-(index**2) / 2) / np.sqrt(2 * np.pi)
-        return float(self.error(1.0 * (self._chances < ndtr(-index))) / density * self.slope(index))
+        return float(self.error((self._chances < ndtr(-index)).astype(float)) / density * self.slope(index))
 
     def near(self, index: float) -> Array:
         """Weights for the draws that lie about a quantile."""

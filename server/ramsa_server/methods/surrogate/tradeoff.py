@@ -59,8 +59,10 @@ def _at_level(
     errors = np.array([item.stand_in.error(x) * item.stand_in.unit for item in items])
     error = float(np.linalg.norm(plan.prices * errors))
     # A limit that only holds discrete variables back has no price, but its error can change the design.
-    doubts = errors / [item.slope for item in items]
-    unsure = (plan.stakes * errors > _WIDEST_ERROR * plan.objective_scale) & (doubts > _WIDEST_INDEX_ERROR)
+    index_errors = errors / [item.slope for item in items]
+    unsure = (plan.stakes * errors > _WIDEST_ERROR * plan.objective_scale) & (
+        index_errors > _WIDEST_INDEX_ERROR
+    )
     if (
         plan.violation
         or search.ruler.distances(designs, x).min() > _REACH

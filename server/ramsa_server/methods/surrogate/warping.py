@@ -23,7 +23,7 @@ _LARGEST_EXPONENT = 200.0
 
 
 @dataclass(frozen=True)
-class Warp:
+class OutputMap:
     """A map of (value - origin) / scale. A negative scale turns a logarithm over, to face a ceiling."""
 
     kind: Kind
@@ -56,7 +56,7 @@ def _warped(kind: Kind, offsets: Array, scales: Array | float) -> tuple[Array, A
     return ratios, np.zeros_like(ratios)
 
 
-def choose_warp(kriging: Kriging, values: Array, has_limit: bool) -> tuple[Warp, float]:
+def choose_warp(kriging: Kriging, values: Array, has_limit: bool) -> tuple[OutputMap, float]:
     """The likeliest map, and the deviance of the values under it. A limit, at 0, stays in its domain."""
     known = np.unique(np.append(values, 0.0) if has_limit else values)
     middle, extent = float(np.median(values)), float(known[-1] - known[0])
@@ -68,7 +68,7 @@ def choose_warp(kriging: Kriging, values: Array, has_limit: bool) -> tuple[Warp,
             kriging.deviance(kriging.variance(warped - warped[0])) - 2 * kriging.freedom * stretch
         )
 
-    plain = Warp("none", middle, extent or abs(middle) or 1.0)
+    plain = OutputMap("none", middle, extent or abs(middle) or 1.0)
     least = float(deviances("none", middle, np.array([plain.scale]))[0])
     if len(known) < len(values) / 2:  # among ties, any map that spreads them out looks likely
         return plain, least
@@ -91,4 +91,4 @@ def choose_warp(kriging: Kriging, values: Array, has_limit: bool) -> tuple[Warp,
         score, best = scores.min(), logs[scores.argmin()]
     if score + _PENALTY >= least:
         return plain, least
-    return Warp(kind, origin, sign * float(np.exp(best))), float(score + _PENALTY)
+    return OutputMap(kind, origin, sign * float(np.exp(best))), float(score + _PENALTY)

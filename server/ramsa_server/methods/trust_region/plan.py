@@ -10,7 +10,7 @@ from ramsa_server.methods.shared.model_problem import Box, Solution, solve
 from ramsa_server.methods.shared.scales import Scales
 from ramsa_server.methods.space.rules import Mask
 from ramsa_server.methods.trust_region.models import Model, Surface
-from ramsa_server.methods.trust_region.program import Program
+from ramsa_server.methods.trust_region.program import ModelFunctions
 from ramsa_server.methods.trust_region.region import Region
 from ramsa_server.methods.trust_region.regression import Indices
 from ramsa_server.methods.trust_region.requirements import Requirement
@@ -24,7 +24,7 @@ class Plan:
     """A design. The arrays have one entry for each surface, and are in the surfaces' own units."""
 
     design: Array
-    program: Program
+    program: ModelFunctions
     solution: Solution
     surfaces: list[Surface]
     columns: Indices
@@ -90,7 +90,7 @@ class Planner:
 
     def _program(
         self, origin: Array, margins: Array, caution: float
-    ) -> tuple[Program, list[Surface], Indices, Array]:
+    ) -> tuple[ModelFunctions, list[Surface], Indices, Array]:
         region, cell = self.region, origin[self.region.coarse].tobytes()
         members = [
             (column, case) for index, case in self._held for column in self.requirements[index].columns
@@ -102,7 +102,7 @@ class Planner:
         surfaces = [self._surfaces[column, case, cell] for column, case in members]
         columns, cases = (np.array(part) for part in zip(*members, strict=True))
         requirements = [self.requirements[index] for index, _ in self._held]
-        program = Program(
+        program = ModelFunctions(
             requirements, surfaces, margins[columns], caution, region.offsets(origin), region.basis
         )
         return program, surfaces, columns, cases

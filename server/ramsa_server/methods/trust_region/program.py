@@ -10,7 +10,7 @@ from ramsa_server.methods.trust_region.requirements import Requirement
 _FURTHEST = 1e4  # widths from a limit; a function that is further would only spoil the solver's arithmetic
 
 
-class Program:
+class ModelFunctions:
     """One function for each requirement, of the offset from `origin`. `surfaces` has their members in turn.
 
     With a `caution` below 1, the rest of a constraint's margin is fixed at its size at the origin.

@@ -20,6 +20,7 @@ _CRASH_CHANCE = 0.002  # allowed at the design, apart from crashes that would ha
 _TELLING_ODDS = -3.2  # rarer events would be seen too seldom to show where they begin
 _FALSE_PATTERN = 0.003  # the chance, in one fit, of taking random crashes for a region
 _LEAST_BACKGROUND_SHARE = 1 / 3  # a chance far below that of the random crashes could never be told from them
+_MISFIT = 2.0  # times the error in an interval: real tails are not logistic, and most events lie elsewhere
 _NOISE = 2.0  # in log odds: the scatter of one yes or no at even odds, 1 / sqrt(p (1 - p))
 _ROUNDS, _LONGEST_STEP, _CONVERGED = 12, 2.0, 0.02  # of Fisher scoring; the last two in log odds
 
@@ -50,9 +51,8 @@ class PassFail:
         return terms @ self.coefficients - self.limit + margin * errors
 
     def estimate(self, terms: Array) -> Estimate:
-        return Estimate(
-            *(float(expit(-self.limit - self.risks(terms, margin))) for margin in (0.0, Z95, -Z95))
-        )
+        margins = 0.0, _MISFIT * Z95, -_MISFIT * Z95
+        return Estimate(*(float(expit(-self.limit - self.risks(terms, margin))) for margin in margins))
 
 
 def fit_pass_fail(terms: Array, events: Mask, level: float, basis: Basis) -> PassFail:

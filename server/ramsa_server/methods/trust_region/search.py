@@ -138,7 +138,9 @@ class Search:
         task, planner, answer, region = self._task, fitted.planner, fitted.answer, fitted.planner.region
         progress = min(evaluations / task.budget, 1.0)
         share = _FIRST_MARGIN_SHARE + (1 - _FIRST_MARGIN_SHARE) * progress**2
-        margins = np.append(fitted.margins[0], share * fitted.margins[1:])
+        margins = share * fitted.margins
+        if len(task.risks) > 1:  # to run ahead of the limits is enough
+            margins[0] = fitted.margins[0]
         reach = _LONG_REACH if progress < _SETTLING else _SHORT_REACH
         caution = min(_FIRST_CAUTION + progress**2, 1.0)
         plan = planner.plan(region.centre, region.live, margins, reach, caution)

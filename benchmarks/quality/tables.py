@@ -99,6 +99,10 @@ TABLES = {
     "crashes": _rows(_NO_GAPS, 0.0, fails=crashes_at_random),
     "crash-region": _rows({"steel-column": None}, 0.0, fails=crashes_when_thin),
     "pure-noise": [Experiment(PURE_NOISE, runs=100, overrides={"budget": 1000})],
+    "intervals": [
+        *_rows(_NO_GAPS, 0.0, runs=40, overrides={"budget": 600}),
+        Experiment(awkward.PLATE, runs=40, overrides={"budget": 600}),
+    ],
     "varied": [
         Experiment(problem, 0.1 if problem.name == "assets" else 0.05, cases=WORST_CASES.get(problem.name))
         for problem in STRUCTURES + OPERATIONS

@@ -8,7 +8,7 @@ from ramsa_server.methods.interface import Array, Estimate, Task
 from ramsa_server.methods.shared.margins import allowed_miss, share_margins
 from ramsa_server.methods.shared.notes import clearly_fails
 from ramsa_server.methods.trust_region.incumbent import Incumbent
-from ramsa_server.methods.trust_region.location_scale import LocationScale
+from ramsa_server.methods.trust_region.location_scale import PINNED_SELECTION, LocationScale
 from ramsa_server.methods.trust_region.outputs import Fits
 from ramsa_server.methods.trust_region.plan import Plan, Planner
 from ramsa_server.methods.trust_region.requirements import joint_estimate, next_shares
@@ -35,6 +35,8 @@ def answer_with(
     rates: dict[int, float] = {}  # of the model problem's objective, by each output in its own units
     for column, case in cases.items():
         model, risk, (terms,) = fits.models[column], task.risks[column], region.predictors(x, case)
+        if not column and multipliers[1:].any() and isinstance(model, LocationScale):
+            model = replace(model, selection=PINNED_SELECTION)
         worst[column], estimates[column] = case, model.estimate(terms)
         if risk.kind != "probability":
             estimates[column] = _within(estimates[column], seen[:, column])

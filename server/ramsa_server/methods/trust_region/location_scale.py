@@ -32,7 +32,9 @@ _MOST_INFLATION = 1e4  # of a covariance; points that are further off lie beyond
 # failures allowed, and this many more: then the only hope is a design at which they pass too.
 _MOST_STRAYS, _LUCKY_STRAYS = 0.75, 3.5
 _LEAST_LEFT = 0.15  # of the failures allowed, for the other runs
-_SELECTION = 4.0  # times the slopes' variance in an interval: the search goes where their errors flatter it
+# Times the slopes' variance in an interval: the search goes where their errors flatter it. Limits that bind
+# leave it little room to. With these, the errors of estimates are as large as their intervals say.
+_SELECTION, PINNED_SELECTION = 4.0, 1.2
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,7 @@ class LocationScale:
     is_noisy: bool
     background: float  # the share of runs that are strays; `risk` and `ordered` are for the others
     reserve: float = 0.0  # spreads by which the search stays further inside than the risk demands
+    selection: float = _SELECTION
 
     def surface(self, restriction: Array) -> Surface:
         log_spread, spread = restriction @ self.spread.coefficients, float(self._spread(restriction[0]))
@@ -84,7 +87,7 @@ class LocationScale:
         pooled = (spread * self.tail.error) ** 2 + 1e-300
         variance = float(quadratic_form(terms, self._covariance(spread)))
         if self.risk.kind != "probability":
-            value, half = float(self._risk(terms)), Z95 * (pooled + _SELECTION * variance) ** 0.5
+            value, half = float(self._risk(terms)), Z95 * (pooled + self.selection * variance) ** 0.5
             return Estimate(*(self.warp.inverse(self.unit * (value + side * half)) for side in (0, -1, 1)))
         limit, count = self.tail.value - float(self._risk(terms)) / spread, len(self.ordered)
         # The model's variance makes the sample worth less, unless every residual is far from the limit.

@@ -7,8 +7,8 @@ from benchmarks.runs import Record
 from ramsa_server.methods.interface import Array, Risk
 from ramsa_server.problems import DeclaredProblem
 
-_BLOCK, _MOST = 2**13, 2**20  # draws
-_STANDARD_ERRORS = 3.5  # which settle a limit; it is looked at up to eight times
+_BLOCK, _MOST = 2**13, 2**22  # draws
+_STANDARD_ERRORS = 3.5  # which settle a limit; it is looked at up to ten times
 _OBJECTIVE_DRAWS = 2**15
 
 

@@ -12,6 +12,7 @@ import sys
 import numpy as np
 
 from benchmarks.error_rates import distributions, foresight, parts, sessions
+from benchmarks.runs import refuse_unknown
 
 TABLES = {"distributions": distributions, "sessions": sessions, "foresight": foresight, "parts": parts}
 
@@ -27,8 +28,7 @@ def main() -> int:
     parser.add_argument("--seed", type=int, default=100_000)
     parser.add_argument("--rows", type=_span, default=slice(None), help="counted from 0")
     options = parser.parse_args()
-    if unknown := set(options.tables) - TABLES.keys():
-        parser.error(f"there is no table {min(unknown)}. Choose among {', '.join(TABLES)}.")
+    refuse_unknown(parser, "table", options.tables, list(TABLES))
     all_met = True
     for name in options.tables or TABLES:
         header = TABLES[name].HEADER

@@ -94,10 +94,8 @@ class Search:
         level = max((risk.level for risk in risks[1:] if risk.kind == "probability"), default=0.95)
         crashes = Risk("crashes", "probability", 1 - _CRASH_SHARE * (1 - level))
         margins = [finding.margin for finding in state.findings] if state else None
-        floor, aims = (
-            state.error_floor if state else INDEX_ERROR_FLOORS[0],
-            [*risks, crashes][: len(emulators)],
-        )
+        floor = state.error_floor if state else INDEX_ERROR_FLOORS[0]
+        aims = [*risks, crashes][: len(emulators)]
         return Assessor(self._task, self.coordinates, self.ruler, emulators, aims, margins, floor)
 
     def advance(self, state: State, recent: Observations, evaluations: int) -> State:

@@ -37,11 +37,10 @@ def answer_with(
         model, risk, (terms,) = fits.models[column], task.risks[column], region.predictors(x, case)
         if not column and multipliers[1:].any() and isinstance(model, LocationScale):
             model = replace(model, selection=PINNED_SELECTION)
-        worst[column], estimates[column] = case, model.estimate(terms)
-        if risk.kind != "probability":
-            estimates[column] = _within(estimates[column], seen[:, column])
+        worst[column], estimate = case, model.estimate(terms)
+        estimates[column] = estimate if risk.kind == "probability" else _within(estimate, seen[:, column])
         if isinstance(model, LocationScale):
-            at = 0.0 if column else model.estimate(terms).value or 0.0
+            at = 0.0 if column else estimate.value or 0.0
             rates[column] = float(multipliers[column]) * model.warp.slope(at) / model.unit
             if column and risk.kind == "probability":
                 quantiles[column] = model.quantile(terms, risk.level)

@@ -52,6 +52,8 @@ PARTS: dict[str, tuple[str, Mapping[str, object]]] = {
     "failure-codes": ("awkward: failure code 0", {"search.find_failure_codes": _no_rows}),
     "scales": ("awkward: bounds to 100000", {"shared.scales._RANGE_PER_VALUE": 1e100}),
     "floors": ("awkward: poles", {"shared.scales._LEAST_FRACTION": 0.0}),
+    "widest": ("awkward: poles", {"shared.scales._WIDEST_FRACTION": 1e100}),
+    "pressed": ("headline: speed-reducer", {"widths._PRESSED_SCATTER": 1.0}),
     "opening-up": ("awkward: a tiny start", {"widths._OPEN_UP": 1.25}),
     "travel": ("awkward: filter, linear scales", {"widths._TRAVEL": 1.0}),
     "steepness": ("varied: pass-fail", {"widths._NARROWEST_FOR_STEEPNESS": 1.0}),
@@ -78,7 +80,7 @@ PARTS: dict[str, tuple[str, Mapping[str, object]]] = {
     "shared-margins": ("common-seeds: side-impact", {"answer.share_margins": _equal_margins}),
     "dear-margins": ("varied: defects", {"shared.margins._USUAL_COST": np.inf}),
     "dependence": ("statements: 6 members, one load", {"requirements._dependence": lambda *_: 1.0}),
-    "incumbent": ("awkward: sawtooth", {"search.find_incumbent": _nothing}),
+    "incumbent": ("awkward: sawtooth", {"incumbent.find_incumbent": _nothing}),
     "plateaus": ("varied: pass-fail", {"restarts.leave_plateau": _nothing}),
     "far-points": ("awkward: a poor basin", {"restarts.follow_far_points": _nothing}),
 }

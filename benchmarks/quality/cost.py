@@ -4,6 +4,8 @@ import time
 import tracemalloc
 from collections import Counter
 
+from threadpoolctl import threadpool_limits
+
 from benchmarks.driver import drive
 from ramsa_server.methods.trust_region import TrustRegion
 from ramsa_server.problems import PROBLEMS, norm
@@ -31,6 +33,7 @@ class _Timed(TrustRegion):
         return state
 
 
+@threadpool_limits.wrap(1)  # as in the service
 def measure_cost(seed: int) -> bool:
     print("| Problem | Variables | Constraints | Evaluations | Per evaluation | Longest fit | Its memory |")
     print("| --- " * 7 + "|")

@@ -1,11 +1,15 @@
 """A seed or two of each awkward problem of the benchmark, with twice its target for a mean over many."""
 
+from dataclasses import replace
+
+import numpy as np
 import pytest
 
 from benchmarks.driver import drive
-from benchmarks.quality import awkward
+from benchmarks.quality import awkward, statements
 from benchmarks.quality.tables import TABLES
 from ramsa_server.problems import PROBLEMS
+from ramsa_server.problems.builtin import variables
 
 ROWS = [row for table in ("awkward", "statements") for row in TABLES[table] if row.most_gap]
 
@@ -25,6 +29,34 @@ def test_a_likely_failure_code_is_named_and_kept_out_of_the_estimate(problem):
     run = drive(problem, 1, budget=600)
     assert "`failure_values`" in notes(run)
     assert run.report.estimates[0].value == pytest.approx(run.x.sum(), rel=0.01)
+
+
+def test_beside_a_pole_the_region_is_hardly_wider_than_the_size():
+    for run in (drive(awkward.POLES, seed, budget=200) for seed in range(6)):
+        widths, sizes = map(run.form.from_unit, (run.state.widths, run.state.centre))
+        assert (widths < 1.5 * np.maximum(sizes, 0.8)).all()  # it lags behind a size that has just fallen
+
+
+def test_a_tiny_size_that_must_stay_positive_can_still_grow():
+    box = variables([0.0005] * 3, [10] * 3, [0.001] * 3)
+    designs = [drive(awkward.TINY_START, seed, budget=1000, variables=box).x for seed in (1, 2, 3)]
+    assert np.median(designs, axis=0) == pytest.approx((4, 6, 5), abs=0.3)  # a few are still on their way
+
+
+def test_with_shared_seeds_the_region_closes_in_on_a_kink():
+    def lopsided(x, rng, size):
+        return (10 + np.maximum(x - (4, 6, 5), 5 * ((4, 6, 5) - x)).sum() + rng.normal(0, 5, size),)
+
+    problem = replace(awkward.TINY_START, model=lopsided, variables=variables([0] * 3, [10] * 3, [8] * 3))
+    run = drive(replace(problem, constraints=[]), 1, budget=1000, common_seeds=True)
+    assert run.x == pytest.approx((4, 6, 5), abs=0.02)
+
+
+def test_a_cell_that_the_models_have_left_out_is_never_the_answer():
+    for seed in (1, 2):
+        problem = statements.rack(seed)
+        run = drive(problem, seed, budget=3000, checkpoints=range(400, 3001, 100))
+        assert max(problem.judge(x, 1000).gap for x in run.checkpoints.values()) < 0.5
 
 
 def test_a_search_that_is_still_falling_says_so():

@@ -70,7 +70,10 @@ def test_units_do_not_matter(plain, scale, shift):
         lambda x, cost, overload: (cost * scale + shift, overload * scale + shift),
         constraints=[{"name": "overload", "upper": shift}],
     )
-    assert drive(problem, 1, budget=1000).x == pytest.approx(plain.x, rel=0.01)
+    x = drive(problem, 1, budget=1000).x
+    # A large shift rounds the outputs, and the search then ends elsewhere along the limit, at the same cost.
+    assert x == pytest.approx(plain.x, rel=0.03 if shift else 0.01)
+    assert x.sum() == pytest.approx(plain.x.sum(), rel=0.005)
 
 
 def test_a_mirrored_statement_gives_the_same_design(plain):
@@ -201,6 +204,22 @@ def test_far_points_lead_out_of_a_poor_basin():
     problem = PROBLEMS["steel-column"]
     start = [item | {"start": item["upper"]} for item in problem.variables]
     assert problem.judge(drive(problem, 1, budget=1500, variables=start).x, 1000).gap < 0.15
+
+
+def test_with_no_limits_a_short_search_goes_on_from_the_best_far_point():
+    box = variables([0] * 30, [1] * 30, [0] * 30)
+    problem = replace(
+        PURE_NOISE, model=lambda x, rng, size: (rng.normal(-x.sum(), 0.1, size),), variables=box
+    )
+    run = drive(problem, 1, budget=100)
+    far, later = run.observations.x[run.observations.purposes == "far"], run.observations.x[26:52]
+    nearest = np.linalg.norm(far - later.mean(axis=0), axis=1).argmin()
+    assert nearest == far.sum(axis=1).argmax()
+
+
+def test_a_spread_that_the_design_steers_is_learnt():
+    problem = VARIED["assets"]
+    assert np.median([problem.judge(drive(problem, seed).x).gap for seed in range(3)]) < 0.12
 
 
 def test_the_interval_of_pure_noise_covers_the_truth():

@@ -24,11 +24,6 @@ def test_a_restriction_is_the_model_with_its_epistemic_values_fixed():
     assert BASIS.polynomial(Z) @ BASIS.restriction(U, indicators) == pytest.approx(terms)
 
 
-def test_the_square_of_a_slope_is_a_polynomial():
-    slopes = np.array([1.0, -2.0, 0.5])
-    assert BASIS.polynomial(Z) @ BASIS.squared(slopes) == pytest.approx((slopes @ Z) ** 2)
-
-
 def test_margins_share_the_chance_of_a_miss_and_favour_the_dearest():
     margins = share_margins(np.array([1.0, 1.0, 0.2]), 0.02)
     assert stats.norm.sf(margins).sum() == pytest.approx(0.02, rel=1e-4)
@@ -47,3 +42,12 @@ def test_a_tail_bound_covers_the_truth_and_is_close(noise, kind):
     bounds = np.array([tail.value + 2.2 * tail.error for tail in tails])
     assert (bounds >= truth).sum() >= 90
     assert np.median(bounds) - truth < 0.17 * (truth - noise.median())
+
+
+def test_a_tail_that_no_curve_fits_has_an_honest_error():
+    """The worst of a quiet part and a loud one is a spike, with the loud one's tail beyond it."""
+    quiet, loud = np.random.default_rng(0).standard_normal((2, 100, 4000))
+    rows = np.sort(np.maximum(0.05 * quiet, loud - 2.0))
+    tails = [estimate_tail(row / row.std(), Risk("y", "probability", 0.99)) for row in rows]
+    errors = [tail.error * row.std() for tail, row in zip(tails, rows, strict=True)]
+    assert np.mean(errors) == pytest.approx(np.quantile(rows, 0.99, axis=1).std(), rel=0.3)

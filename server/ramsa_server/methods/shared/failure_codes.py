@@ -8,6 +8,8 @@ from ramsa_server.methods.space.rules import Mask
 
 _LEAST_DESIGNS = 3  # that gave one value, before it can be called a code
 _LEAST_OTHERS = 8  # designs with values of their own, to show that the objective does vary
+_RARE = 0.1  # of the other designs; a code must fix some output at a value that they seldom give
+_BULK = 0.75  # of the objective's values, nearest their median, which are never taken for outliers
 # A gap in the objective's distances from their median, as a ratio. No heavy tail of any use leaves the first.
 _GAP, _GAP_TO_A_CODE = 1000.0, 20.0
 
@@ -27,11 +29,11 @@ def find_failure_codes(x: Array, outputs: Array) -> Mask:
             rows = outputs[:, 0] == code
             varied = outputs[designs[outputs[designs, 0] != code], 1:]
             fixed = outputs[rows, 1:]
-            if (fixed == fixed[0]).all() and ((varied == fixed[0]).mean(axis=0) < 0.1).any():
+            if (fixed == fixed[0]).all() and ((varied == fixed[0]).mean(axis=0) < _RARE).any():
                 suspect |= rows
 
     distances = np.abs(outputs[:, 0] - np.median(values))
-    ordered = np.sort(np.abs(values - np.median(values)))[3 * len(values) // 4 :]
+    ordered = np.sort(np.abs(values - np.median(values)))[int(_BULK * len(values)) :]
     for below in np.flatnonzero(ordered[1:] > _GAP_TO_A_CODE * ordered[:-1]):
         beyond = distances > ordered[below]
         if ordered[below + 1] > _GAP * ordered[below] or np.isin(outputs[beyond, 0], codes).all():

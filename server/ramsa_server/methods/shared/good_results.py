@@ -5,6 +5,9 @@ from scipy.stats import rankdata
 
 from ramsa_server.methods.interface import Array, Observations, Task
 
+# Ranks, as shares. A cheap result may have passed by luck, but luck is no harm in one that failed.
+_CHEAP, _NEAR = 0.1, 0.02
+
 
 def usable(results: Observations) -> Observations:
     """Those that gave outputs and lie within today's bounds."""
@@ -18,9 +21,9 @@ def good_design(results: Observations, task: Task) -> Array:
     limits = results.outputs[:, 1:]
     passing = np.asarray((limits <= 0).all(axis=1))
     if passing.any() and task.has_objective:
-        return among_the_best(results.only(passing), results.outputs[passing, 0], 0.1, task)
+        return among_the_best(results.only(passing), results.outputs[passing, 0], _CHEAP, task)
     excesses = rankdata(np.maximum(limits, 0) if task.has_objective else limits, axis=0)
-    return among_the_best(results, excesses.max(axis=1, initial=0), 0.02, task)
+    return among_the_best(results, excesses.max(axis=1, initial=0), _NEAR, task)
 
 
 def among_the_best(results: Observations, scores: Array, share: float, task: Task) -> Array:

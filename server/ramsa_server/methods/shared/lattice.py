@@ -11,7 +11,7 @@ from ramsa_server.methods.space.rules import Mask
 _STEPS = np.array([0, -1, 1, -2, 2])
 _STEP_CHANCES = (0.35, 0.35, 0.15, 0.15)
 _COMPOUND_MOVES = 300  # in a round: along a limit or a rule, one variable can only move if others give way
-_MOVED_AT_ONCE = 2.5  # variables, on average
+_MOVED_AT_ONCE, _MOST_MOVED = 2.5, 0.7  # variables on average, and the share of a few, so that some stay
 _MOST_ROUNDS = 8
 
 
@@ -59,7 +59,7 @@ def _moves(start: Array, movable: Mask, space: DesignSpace, rng: np.random.Gener
     values, each = space.values(start), np.arange(len(start))
     ladder = np.array([space.to_unit(space.snapped(values, int(steps))) for steps in _STEPS])
     singles = np.eye(len(start), dtype=int)[movable]
-    moved = rng.random((_COMPOUND_MOVES, len(start))) < min(_MOVED_AT_ONCE / movable.sum(), 0.7)
+    moved = rng.random((_COMPOUND_MOVES, len(start))) < min(_MOVED_AT_ONCE / movable.sum(), _MOST_MOVED)
     compound = moved * rng.choice(np.arange(1, len(_STEPS)), moved.shape, p=_STEP_CHANCES)
     moves = ladder[np.vstack([0 * each, singles, 2 * singles, compound]), each]
     if space.categorical.any():

@@ -16,6 +16,9 @@ from ramsa_server.methods.space.rules import Mask
 PENALTY = 100.0  # of a violation against the objective, when each changes by about 1 over a width
 TOLERANCE = 1e-5  # a smaller violation is the solver's own error
 _ACTIVE = 1e-3  # a constraint or rule this close to its limit has a multiplier
+_ITERATIONS = 40  # most solutions take about 10, and the next fit mends one that stopped short
+# In the least squares for the multipliers. The ridge shares the load between constraints that are alike.
+_TOTAL_WEIGHT, _RIDGE = 10.0, 1e-3
 
 
 class Functions(Protocol):
@@ -153,7 +156,7 @@ def _minimize(functions: Functions, objectives: Mask, rules: _Rules, box: Box, a
             np.append(box.high[free], np.full(slacks.shape[1], np.inf)),
         ),
         constraints=constraints,
-        options={"maxiter": 40, "ftol": accuracy},
+        options={"maxiter": _ITERATIONS, "ftol": accuracy},
     )
     return np.clip(offsets(np.nan_to_num(solution.x)), box.low, box.high)
 
@@ -169,8 +172,7 @@ def _independent(rules: _Rules, free: Mask) -> Mask:
 
 def _multipliers(gradients: Array, objectives: Mask, walls: Array) -> Array:
     """The weights that balance the gradients against the walls, with those of the objectives adding to 1."""
-    total = np.concatenate([10.0 * objectives, np.zeros(len(walls))])
-    # A slight ridge shares the load between constraints that are alike.
-    system = np.vstack([total, np.vstack([gradients, walls]).T, 1e-3 * np.eye(len(total))])
-    weights: Array = nnls(system, 10.0 * np.eye(len(system))[0], maxiter=100 * len(total))[0]
+    total = np.concatenate([_TOTAL_WEIGHT * objectives, np.zeros(len(walls))])
+    system = np.vstack([total, np.vstack([gradients, walls]).T, _RIDGE * np.eye(len(total))])
+    weights: Array = nnls(system, _TOTAL_WEIGHT * np.eye(len(system))[0], maxiter=100 * len(total))[0]
     return weights[: len(gradients)]

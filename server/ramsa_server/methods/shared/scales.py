@@ -8,6 +8,9 @@ from ramsa_server.methods.interface import Array, Task
 # or less, its value says less too.
 _RANGE_PER_VALUE, _RANGE_PER_SIGNED_VALUE = 6.0, 20.0
 _LEAST_FRACTION = 1 / 3  # of a positive variable's value; outputs often have a pole at 0
+# A region much wider than that value cannot show the pole. One that shrank with the value all the way would
+# never see a slope again, so the value counts as at least a share of the range.
+_WIDEST_FRACTION, _LEAST_SIZE = 0.7, 0.01
 
 
 class Scales:
@@ -23,6 +26,9 @@ class Scales:
         """The share of each variable's range that is in proportion to its start and to its value in `x`."""
         ranges: Array = self._multiples * np.maximum(self._start, np.abs(x - self._zero))
         return np.minimum(ranges, 1.0)
+
+    def widest(self, x: Array) -> Array:
+        return np.where(self._positive, _WIDEST_FRACTION * np.maximum(x - self._zero, _LEAST_SIZE), np.inf)
 
     def floors(self, x: Array) -> Array:
         """The least values to try from `x`: an interior-point method's fraction to the boundary."""

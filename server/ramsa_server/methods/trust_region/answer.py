@@ -7,7 +7,6 @@ import numpy as np
 from ramsa_server.methods.interface import Array, Estimate, Task
 from ramsa_server.methods.shared.margins import allowed_miss, share_margins
 from ramsa_server.methods.shared.notes import clearly_fails
-from ramsa_server.methods.trust_region.incumbent import Incumbent
 from ramsa_server.methods.trust_region.location_scale import PINNED_SELECTION, LocationScale
 from ramsa_server.methods.trust_region.outputs import Fits
 from ramsa_server.methods.trust_region.plan import Plan, Planner
@@ -67,20 +66,6 @@ def answer_with(
         quantiles=tuple(map(quantiles.get, range(1, count))),
         prices=tuple(map(prices.get, range(1, count))) if task.has_objective else (),
         unmet=tuple(np.isin(np.arange(1, count), plan.columns[plan.unmet]).tolist()),
-    )
-
-
-def answer_with_incumbent(state: State, incumbent: Incumbent, task: Task) -> State:
-    unproven = incumbent.unproven[: len(state.unmet)]
-    return replace(
-        state,
-        design=incumbent.x,
-        start_ahead=incumbent.count * np.array_equal(incumbent.x, task.start),
-        estimates=incumbent.estimates,
-        unmet=unproven,
-        binding=(),
-        quantiles=(),
-        prices=(),
     )
 
 

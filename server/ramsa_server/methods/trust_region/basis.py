@@ -17,6 +17,7 @@ _MOST_CROSS_TERMS = 66  # all pairs of 12 variables; more would cost more than t
 _MOST_EPISTEMIC_TERMS = 60  # of each kind
 _MOST_MIXED_TERMS = 120  # products of z with u, and with the categories
 _HIGHEST_DEGREE = 8  # enough for a peak inside an interval
+_MOST_QUARTICS = 15  # parameters; more get only a quadratic each, to stay within their terms
 _MOST_LISTED_VALUES = 128  # of epistemic sets, with a term each: numbered load cases lie on no curve
 
 
@@ -43,9 +44,9 @@ class Kind(IntEnum):
 LOCATION_SIZES, SPREAD_SIZES, TAIL_SPREAD_SIZES, LOG_ODDS_SIZES = np.array(
     [
         (1e4, 10.0, 10.0, 10.0),  # constant
-        (0.1, 0.02, 0.007, 1.0),  # slope
-        (0.1, 0.02, 0.007, 0.2),  # radial
-        (0.03, 0.004, 0.002, 0.05),  # square
+        (0.1, 0.02, 0.01, 1.0),  # slope
+        (0.1, 0.04, 0.005, 0.2),  # radial
+        (0.03, 0.008, 0.001, 0.05),  # square
         (0.02, 0.002, 0.001, 0.02),  # cube
         (0.02, 0.002, 0.001, 0.05),  # cross
         (0.1, 0.015, 0.003, 0.7),  # epistemic slope
@@ -73,7 +74,7 @@ class Basis:
         self.polynomial_size = 2 + 3 * variables + len(self._cross[0])
 
         parameters = len(epistemic)
-        self._degree = max(_HIGHEST_DEGREE - 2 * (parameters - 1), 4 if parameters <= 15 else 2)
+        self._degree = max(_HIGHEST_DEGREE - 2 * (parameters - 1), 4 if parameters <= _MOST_QUARTICS else 2)
         distinct = np.array([len(item.values) if item.values else np.inf for item in epistemic])
         self._curves = np.arange(2, self._degree + 1) < distinct[:, None]
         self._epistemic_cross = _pairs(parameters, _MOST_EPISTEMIC_TERMS)
@@ -119,14 +120,6 @@ class Basis:
     def slopes(self, coefficients: Array) -> Array:
         """The gradient at the centre of one polynomial, or of one a row."""
         return coefficients[..., 1 : self.variables + 1]
-
-    def squared(self, slopes: Array) -> Array:
-        """The coefficients of (slopes . z)^2."""
-        coefficients = self.polynomial(slopes)
-        coefficients[: self.variables + 2] = 0.0
-        coefficients[2 * self.variables + 2 : 3 * self.variables + 2] = 0.0
-        coefficients[3 * self.variables + 2 :] *= 2
-        return coefficients
 
     def jacobian(self, z: Array) -> Array:
         """The derivatives of `polynomial` at one point: (terms, variables)."""

@@ -1,21 +1,26 @@
 """The best design that its own evaluations vouch for. The models' answer has to beat it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import stdtrit
 
 from ramsa_server.methods.interface import Array, Estimate, Observations, Risk, Task
 from ramsa_server.methods.shared.lattice import fingerprints
-from ramsa_server.methods.shared.notes import fails
+from ramsa_server.methods.shared.notes import clearly_fails, fails
 from ramsa_server.methods.space.rules import Mask
 from ramsa_server.methods.trust_region.models import Z95, chance
 from ramsa_server.methods.trust_region.outputs import find_ties
 from ramsa_server.methods.trust_region.regression import Indices
+from ramsa_server.methods.trust_region.restarts import moved
+from ramsa_server.methods.trust_region.sampling import RIVAL_SHARE
+from ramsa_server.methods.trust_region.state import State
 from ramsa_server.methods.trust_region.tails import estimate_tail
+from ramsa_server.methods.trust_region.widths import first_widths, limited
 
 _LEAST_REPEATS = 4  # to measure an output's noise
 _LEAST_FOR_CVAR = 20  # to fit a tail's curve
+_LEAST_TO_VOUCH = 20  # passes, for the start to be a better guess than a design that fails
 _FALSE_WINNER = 0.01  # the chance that any of the designs compared has a mean above its bound
 
 
@@ -26,6 +31,36 @@ class Incumbent:
     estimates: tuple[Estimate, ...]  # for each of `Task.judged_risks`
     bound: float  # on its objective, which allows for its having been chosen as the best
     unproven: tuple[bool, ...]  # for each limit, whether more evaluations are needed to show that it holds
+
+
+def challenge(state: State, previous: Array, recent: Observations, task: Task, may_go_back: bool) -> State:
+    """Answer with the incumbent if it is safe and better. Go back to it if a round has not beaten it."""
+    value, high = state.estimates[0].value or 0.0, state.estimates[0].high or 0.0
+    failing = any(map(clearly_fails, task.judged_risks[1:], state.estimates[1:]))
+    # The lower upper bound wins. But to show that a noisy limit holds is dear, so the gain must be clear.
+    to_beat = np.inf if failing else 2 * value - high if any(state.noisy[1:]) else high
+    best = find_incumbent(recent, np.array(state.noisy), task, to_beat)
+    if best is None or best.bound >= to_beat:
+        return state
+    if any(best.unproven) and may_go_back:
+        state = replace(state, rivals=best.x[None], rival_scatter=0 * best.x[None], rival_share=RIVAL_SHARE)
+    if any(best.unproven) and not (failing and best.count >= _LEAST_TO_VOUCH):
+        return replace(state, start_ahead=best.count * (not failing))
+    if may_go_back and np.array_equal(previous, best.x) and (failing or best.bound < value):
+        # Widths that have shrunk far from there say nothing of that place.
+        away = np.minimum(np.abs(best.x - state.centre), first_widths(task, best.x))
+        widths = limited(task, best.x, np.maximum(state.widths, away) / 2)
+        state = replace(moved(state, best.x, widths), rival_share=state.rival_share)
+    return replace(
+        state,
+        design=best.x,
+        start_ahead=best.count * np.array_equal(best.x, task.start),
+        estimates=best.estimates,
+        unmet=best.unproven[: len(state.unmet)],
+        binding=(),
+        quantiles=(),
+        prices=(),
+    )
 
 
 def find_incumbent(recent: Observations, noisy: Mask, task: Task, to_beat: float) -> Incumbent | None:

@@ -20,13 +20,14 @@ from ramsa_server.methods.trust_region.tails import Tail, estimate_tail
 
 Noise = Literal["none", "constant", "varying"]
 
-_SPREAD_PER_WIDTH = 0.25  # a log spread that changes faster is no longer described well
+_SPREAD_PER_WIDTH = 0.35  # a spread that changes by a larger share of itself nears 0 among the points
 _WEIGHT_RANGE = 4.0  # a fitted spread is too rough to be trusted with more uneven weights
 _ENOUGH_TO_COUNT = 30  # residuals past a limit; with fewer, the tail's curve gives its chance more exactly
 # An exact limit that is missed by a hair fails in every run, and its margin is cheap. So its misfit is taken
 # at twice its usual size, and its variance at 16 times what held-out points show.
 _MISFIT_ERROR, _HELD_OUT_SAFETY = 2.0, 16.0
 _LEAST_TWINS, _LEAST_TWIN_NOISE = 4, 0.01  # to measure the noise of their differences; of that of their sums
+_TWIN_ROUNDS = 3  # each sharpens the slopes, and so shows the differences to be quieter still
 _MOST_INFLATION = 1e4  # of a covariance; points that are further off lie beyond a kink or a pole
 # Strays are taken for a background that no design removes, unless they number more than this share of the
 # failures allowed, and this many more: then the only hope is a design at which they pass too.
@@ -48,8 +49,7 @@ class LocationScale:
     origin: float
     location: Regression
     spread: Spread
-    mean_terms: Array  # where the pooled residuals pin the model down
-    weighted_terms: Array  # the same, with each point divided by its spread
+    weighted_terms: Array  # their mean, each over its spread: where the pooled residuals pin the model down
     residuals: Array  # standardized, in the order of the points
     ordered: Array  # the same in rising order, with one for each seed
     tail: Tail
@@ -60,19 +60,20 @@ class LocationScale:
     selection: float = _SELECTION
 
     def surface(self, restriction: Array) -> Surface:
-        log_spread, spread = restriction @ self.spread.coefficients, float(self._spread(restriction[0]))
-        slopes = self.basis.slopes(log_spread)
-        growth = log_spread + self.basis.squared(slopes) / 2  # the exponential, to second order
-        coefficients = restriction @ self.location.coefficients + spread * self.tail.value * growth
+        spreads = self.spread.level * (restriction @ self.spread.coefficients)
+        spread = float(self._spread(restriction[0]))
+        coefficients = restriction @ self.location.coefficients + self.tail.value * spreads
         coefficients[0] = self._risk(restriction[0], self.reserve)
         covariance = restriction @ self._covariance(spread) @ restriction.T
         covariance[0, 0] += (spread * self.tail.error) ** 2
-        steepness = (np.abs(slopes) + 2 * self.basis.curvatures(log_spread)) / _SPREAD_PER_WIDTH
+        changes = np.abs(self.basis.slopes(spreads)) + 2 * self.basis.curvatures(spreads)
+        # A long tail is what makes a risk hard to measure, however quiet the bulk is.
+        noise = spread * max(self.tail.slope, 1.0)
         decay = spread
         if self.risk.kind == "probability":
             hazard = np.exp(-(ndtri(self.risk.level) ** 2) / 2) / np.sqrt(2 * np.pi) / (1 - self.risk.level)
             decay *= self.tail.slope / float(hazard)
-        return Surface(coefficients, covariance, spread, decay, steepness)
+        return Surface(coefficients, covariance, noise, decay, changes / (_SPREAD_PER_WIDTH * spread))
 
     def risks(self, terms: Array, margin: float) -> Array:
         if not margin:
@@ -116,18 +117,14 @@ class LocationScale:
 
     def _covariance(self, spread: float) -> Array:
         """The tail absorbs any error that all residuals share, so only the difference from them counts."""
-        location = _about(self.location.covariance, spread * self.weighted_terms)
-        return location + (spread * self.tail.value) ** 2 * _about(self.spread.covariance, self.mean_terms)
-
-
-def _about(covariance: Array, middle: Array) -> Array:
-    """The matrix M with t' M t = (t - middle)' C (t - middle), given that t[0] is 1."""
-    pull = covariance @ middle
-    shifted = covariance.copy()
-    shifted[0] -= pull
-    shifted[:, 0] -= pull
-    shifted[0, 0] += middle @ pull
-    return shifted
+        total = self.location.covariance + (self.spread.level * self.tail.value) ** 2 * self.spread.covariance
+        # The matrix M with t' M t = (t - middle)' total (t - middle), given that t[0] is 1.
+        middle = spread * self.weighted_terms
+        pull = total @ middle
+        total[0] -= pull
+        total[:, 0] -= pull
+        total[0, 0] += middle @ pull
+        return total
 
 
 def fit_location_scale(
@@ -143,6 +140,7 @@ def fit_location_scale(
     spread = Spread(terms, near.gram, location, basis)
     if noise == "varying":
         spread.fit(y - terms @ location.coefficients, rounds=1)
+        spread.reweigh()
         weights = 1 / np.clip(spread.factors, 1 / _WEIGHT_RANGE, _WEIGHT_RANGE)
         location = _reweighted(near, target, weights, prior, location)
     residuals = y - terms @ location.coefficients
@@ -174,7 +172,6 @@ def fit_location_scale(
         origin=float(median / unit),
         location=location,
         spread=spread,
-        mean_terms=near.gram[0] / len(y),
         weighted_terms=(1 / spreads) @ terms / len(y),
         residuals=residuals,
         ordered=ordered,
@@ -199,7 +196,7 @@ def _reweighted(near: Neighbourhood, y: Array, weights: Array, prior: Prior, fit
     paired = len(first) >= _LEAST_TWINS
     # Twins need one weight, or their noise would not cancel.
     weights[first] = weights[second] = (weights[first] + weights[second]) / 2
-    for _ in range(3 if paired else 1):
+    for _ in range(_TWIN_ROUNDS if paired else 1):
         rows = np.vstack([near.terms.T, y, y - near.terms @ fit.coefficients])
         rows *= weights
         if paired:

@@ -18,12 +18,15 @@ OUTLYING = 12.0  # standardized outputs are cut off here for a robust fit
 
 # In widths: all points within the first distance are used, and those within the others if they are needed.
 _DISTANCES = (1.8, 5.0, 30.0)
-_LEAST_SHARE = 0.7  # of all evaluations; a wandering centre would otherwise leave its evidence behind
+_LEAST_SHARE = 0.75  # of all evaluations; a wandering centre would otherwise leave its evidence behind
 _POINTS_PER_TERM = (1.3, 15)  # the fewest that leave residuals to test, and enough to stop looking for more
+_SPARE_POINTS = 8  # beyond a fit's terms, to measure the noise
 _INNER_PARTS = (3, 10, 40)  # the nearest thirds, tenths and so on, in which a pattern is looked for
 _RUNG = 0.6  # each smaller neighbourhood keeps this share of the points
+_HUBER_ROUNDS = 3  # a test for misfit needs no exact fit
 _HUBER = 2.5  # mean absolute residuals, or 2 standard deviations of a normal: Huber's threshold
-_MOST_RESIDUAL = 1.3  # times the pure error; less misfit than that is worth the further points
+_MOST_RESIDUAL = 1.2  # times the pure error; less misfit than that is worth the further points
+_ABSOLUTE_SCATTER = 0.75  # of a normal's absolute value, over its mean
 _FALSE_ALARM = 0.002  # of each test for misfit; a search makes hundreds
 
 
@@ -57,7 +60,7 @@ class Neighbourhood:
 
 
 def fewest_points(basis: Basis) -> int:
-    return max(3 * basis.variables + 8, int(_POINTS_PER_TERM[0] * basis.smooth_size))
+    return max(3 * basis.variables + _SPARE_POINTS, int(_POINTS_PER_TERM[0] * basis.smooth_size))
 
 
 def gather(recent: Observations, region: Region, rivals: Array) -> tuple[Neighbourhood, Region]:
@@ -104,7 +107,7 @@ def trusted_counts(
         counts[pending] = count = int(np.searchsorted(distinct, size, side="right"))
         if size <= fewest:
             break
-        inner = [size // part for part in _INNER_PARTS if size // part >= 2 * basis.variables + 8]
+        inner = [size // part for part in _INNER_PARTS if size // part >= 2 * basis.variables + _SPARE_POINTS]
         ends = np.searchsorted(distinct, inner or [size // 2], side="right")
         residuals, clipped = _robust_residuals(near.terms[:count], outputs[:count, pending])
         misfit = _has_pattern(near.terms, clipped, ends, basis)
@@ -118,7 +121,7 @@ def _robust_residuals(terms: Array, outputs: Array) -> tuple[Array, Array]:
     y = np.ascontiguousarray(np.clip(standardize(outputs)[2], -OUTLYING, OUTLYING).T)
     inverse = ridge_inverse(terms.T @ terms, 1e-12)
     fitted, residuals = np.zeros_like(y), y
-    for _ in range(3):
+    for _ in range(_HUBER_ROUNDS):
         fitted += residuals @ terms @ inverse @ terms.T
         residuals = y - fitted
         limit = _HUBER * np.abs(residuals).mean(axis=1, keepdims=True)
@@ -131,7 +134,7 @@ def _lacks_fit(residuals: Array, repeats: Indices) -> Mask:
     if len(repeats) < 2:
         return np.zeros(len(residuals), dtype=bool)
     pure = np.abs(residuals[:, repeats + 1] - residuals[:, repeats]).mean(axis=1) / np.sqrt(2)
-    allowed = _MOST_RESIDUAL * (1 + 1.5 / np.sqrt(len(repeats)))  # two standard errors of the pure error
+    allowed = _MOST_RESIDUAL * (1 + 2 * _ABSOLUTE_SCATTER / np.sqrt(len(repeats)))
     return np.asarray((np.abs(residuals).mean(axis=1) > allowed * pure) & (pure > 0))
 
 

@@ -38,6 +38,11 @@ class Plan:
         return self.multipliers * self.errors
 
     @property
+    def noises(self) -> Array:
+        """The same for the scatter of one evaluation."""
+        return self.multipliers * [surface.noise for surface in self.surfaces]
+
+    @property
     def unmet(self) -> Mask:
         return self.solution.unmet[self.program.owners]
 

@@ -13,6 +13,9 @@ from ramsa_server.methods.interface import Array
 
 Indices = NDArray[np.intp]
 
+_FIRST_NOISE = 0.01  # too little, so that the first round shrinks no real term away
+_ROUNDS = 2  # of the evidence rule, from a fair start; more hardly change a fit
+
 
 @dataclass(frozen=True)
 class Prior:
@@ -56,8 +59,8 @@ def least_squares(
 ) -> Regression:
     """Estimates the noise too. `y` is of order 1, and the prior's sizes are relative to the noise."""
     moments = y @ terms
-    noise, variances = (start.noise, start.variances) if start else (0.01, 4 * prior.sizes**2)
-    for _ in range(2 if start else 3):
+    noise, variances = (start.noise, start.variances) if start else (_FIRST_NOISE, (2 * prior.sizes) ** 2)
+    for _ in range(_ROUNDS if start else _ROUNDS + 1):
         fit = regress(gram, moments, Prior(prior.kinds, prior.sizes * noise**0.5), noise, variances)
         residuals = y - terms @ fit.coefficients
         noise = max(float(residuals @ residuals) / max(len(y) - fit.freedom, 1.0), 1e-16)

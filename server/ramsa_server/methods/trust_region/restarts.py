@@ -14,9 +14,9 @@ from ramsa_server.methods.trust_region.widths import FIRST_WIDTH, first_widths
 _WHOLE_BOX = 0.577  # the width at which points reach every corner from any other
 _LEAST_CHEAPER = 0.25  # of the far points: fewer would be a small basin, or luck
 _CHEAP_NEARBY = 0.1  # the quantile of the nearby objectives that a far point must beat
-_CHOSEN_RANK = 0.25  # among those that do; the very best is most likely lucky
+_CHOSEN_RANK = 0.25  # among those that do; under limits, the very cheapest most likely passed by luck
 _IMPORTED_WIDTHS = (0.5, 3.0)  # times the first widths: earlier results may be one spot, or the whole box
-_LEAST_PASSING = 0.9  # of the cheaper ones; one evaluation that passes could be luck
+_LEAST_PASSING = 0.95  # of the cheaper ones; one evaluation that passes could be luck
 
 
 def moved(state: State, centre: Array, widths: Array) -> State:
@@ -56,7 +56,8 @@ def follow_far_points(state: State, far: Observations, near: Neighbourhood, task
     passing = cheaper & (far.outputs[:, 1:] <= 0).all(axis=1)
     if cheaper.sum() < _LEAST_CHEAPER * len(far) or passing.sum() < _LEAST_PASSING * cheaper.sum():
         return None
-    centre = among_the_best(far.only(passing), far.outputs[passing, 0], _CHOSEN_RANK, task)
+    rank = _CHOSEN_RANK if len(task.risks) > 1 else 0.0
+    centre = among_the_best(far.only(passing), far.outputs[passing, 0], rank, task)
     return replace(moved(state, centre, first_widths(task, centre)), has_jumped=True)
 
 

@@ -11,9 +11,10 @@ from ramsa_server.methods.shared.scales import Scales
 from ramsa_server.methods.trust_region.region import STAYING
 from ramsa_server.methods.trust_region.state import State
 
+RIVAL_SHARE = 0.5  # of the points, for designs that may yet beat the centre
 _CENTRE_EVERY = 5  # pairs, for one point at the centre
 _BOTH_EVERY = 20  # the same for both, whose difference shows which outputs have noise
-_INNER_SHARE, _INNER_SCALE = 0.35, 0.3  # points close to the centre show where a wide model is off
+_INNER_SHARE, _INNER_SCALE = 0.33, 0.3  # points close to the centre show where a wide model is off
 _REBOUND = 0.05  # of the way back from a bound: points piled on it would look like a discrete output
 _MIRRORS = np.array([[1.0], [-1.0]])
 _EXPLORED_CASES = 0.25  # the share of points at any epistemic case, not at one known to matter

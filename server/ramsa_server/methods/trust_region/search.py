@@ -7,35 +7,32 @@ import numpy as np
 from ramsa_server.methods.interface import Array, Observations, Task
 from ramsa_server.methods.shared.cases import Cases
 from ramsa_server.methods.shared.failure_codes import find_failure_codes
-from ramsa_server.methods.shared.notes import clearly_fails
 from ramsa_server.methods.space.rules import Mask
 from ramsa_server.methods.trust_region import restarts, widths
-from ramsa_server.methods.trust_region.answer import answer_with, answer_with_incumbent, judge_course
-from ramsa_server.methods.trust_region.incumbent import find_incumbent
+from ramsa_server.methods.trust_region.answer import answer_with, judge_course
+from ramsa_server.methods.trust_region.incumbent import challenge
 from ramsa_server.methods.trust_region.neighbourhood import Neighbourhood, fewest_points, gather
 from ramsa_server.methods.trust_region.outputs import Fits, find_noise, fit_outputs
 from ramsa_server.methods.trust_region.pass_fail import fit_crashes
 from ramsa_server.methods.trust_region.plan import Plan, Planner
 from ramsa_server.methods.trust_region.region import Region
 from ramsa_server.methods.trust_region.requirements import aims, list_requirements
-from ramsa_server.methods.trust_region.sampling import far_pairs
+from ramsa_server.methods.trust_region.sampling import RIVAL_SHARE, far_pairs
 from ramsa_server.methods.trust_region.state import State
 from ramsa_server.methods.trust_region.survey import Survey, round_fine
 
 # Standard errors. Noise alone should not pull the design away from its data, nor push it off a crash's edge.
 _OBJECTIVE_MARGIN, _CRASH_MARGIN = 0.7, 0.3
 _FIRST_MARGIN_SHARE = 0.3  # of the margins, that the centre keeps at first; it keeps all of them at the end
-_FIRST_CAUTION = 0.1  # the same for the growth of the errors with distance, which holds a step near its data
+_FIRST_CAUTION = 0.2  # the same for the growth of the errors with distance, which holds a step near its data
 _LONG_REACH, _SHORT_REACH, _DESIGN_REACH = 2.0, 1.0, 0.7  # widths; the points reach to 1.7
 
-# Shares of the budget: shared seeds and no going back; long steps; roaming over a plateau; other cells.
-_OPENING, _SETTLING, _ROAMING, _SURVEYING = 0.15, 0.3, 0.5, 0.6
+# Shares of the budget: shared seeds; no going back; long steps; roaming over a plateau; other cells.
+_SHARING, _OPENING, _SETTLING, _ROAMING, _SURVEYING = 0.05, 0.15, 0.3, 0.5, 0.6
 _LEAST_FITS, _LEAST_BATCH = 4, 8  # even with more variables than points, a few rough steps beat one
 _LEAST_IN_CELL = 0.04  # of the evaluations, for the design's cell to be modelled by itself
-_RIVAL_SHARE = 0.5  # of the points; without a limit to learn or a variable to plan, a rival needs few
-_FEW_RIVAL_SHARE = 0.15
+_FEW_RIVAL_SHARE = 0.05  # of the points; without a limit to learn or a variable to plan, a rival needs few
 _LONG_SEARCH = 15  # batches; a shorter one cannot wait until its best guess has been sampled
-_LEAST_TO_VOUCH = 20  # passes, for the start to be a better guess than a design that fails
 _LEAST_CASE_SHARE = 0.05  # of the costliest epistemic case's
 _SHARING_BALANCE = 1.5  # how much the objective's noise must outweigh the limits' before seeds are shared
 
@@ -75,7 +72,7 @@ class Search:
         before, (state, answer) = state, self._step(state, fitted, evaluations)
         state = answer_with(state, answer, fitted.planner, fitted.fits, recent.outputs, told)
         state = replace(state, crashing=len(task.risks) in fitted.planner.models, start_ahead=0)
-        state = self._challenge(state, before.design, recent, evaluations)
+        state = challenge(state, before.design, recent, task, may_go_back=progress > _OPENING)
         if task.has_objective:
             state = judge_course(state, task, evaluations, widths.is_travelling(state))
 
@@ -139,8 +136,7 @@ class Search:
         progress = min(evaluations / task.budget, 1.0)
         share = _FIRST_MARGIN_SHARE + (1 - _FIRST_MARGIN_SHARE) * progress**2
         margins = share * fitted.margins
-        if len(task.risks) > 1:  # to run ahead of the limits is enough
-            margins[0] = fitted.margins[0]
+        margins[0] = fitted.margins[0]  # to run ahead of the limits is enough
         reach = _LONG_REACH if progress < _SETTLING else _SHORT_REACH
         caution = min(_FIRST_CAUTION + progress**2, 1.0)
         plan = planner.plan(region.centre, region.live, margins, reach, caution)
@@ -152,7 +148,7 @@ class Search:
             is_long = evaluations > _LONG_SEARCH * self.batch
             survey = Survey(planner, fitted.near, answer, fitted.margins, evaluations)
             survey.widen(plan.design, share)
-            answer = survey.answer(state.design, _LONG_REACH, needs_evidence=has_noisy_limit or is_long)
+            answer = survey.answer(state.design, _DESIGN_REACH, needs_evidence=has_noisy_limit or is_long)
             target = survey.step(answer, margins, share, _LONG_REACH, caution).design
             if progress < 1:
                 rivals = survey.rivals(answer, target, trying=progress < _SURVEYING)
@@ -161,7 +157,7 @@ class Search:
 
         fitting = _new_points_used(plan, planner, fitted.near, evaluations - state.fitted_at)
         state = widths.move(state, region, plan, target, reach, fitting, is_early=progress < _SETTLING)
-        rival_share = _RIVAL_SHARE if has_noisy_limit or not region.coarse.all() else _FEW_RIVAL_SHARE
+        rival_share = RIVAL_SHARE if has_noisy_limit or not region.coarse.all() else _FEW_RIVAL_SHARE
         designs = np.array([task.space.nearest(x, region.scales) for x in rivals]).reshape(-1, len(target))
         state = replace(
             state,
@@ -170,26 +166,6 @@ class Search:
             rival_share=rival_share * bool(rivals),
         )
         return _focus(state, plan, progress), answer
-
-    def _challenge(self, state: State, previous: Array, recent: Observations, evaluations: int) -> State:
-        """Answer with the incumbent if it is safe and better. Go back to it if a round has not beaten it."""
-        task, objective, is_open = self._task, state.estimates[0], evaluations <= _OPENING * self._task.budget
-        value, high = objective.value or 0.0, objective.high or 0.0
-        failing = any(map(clearly_fails, task.judged_risks[1:], state.estimates[1:]))
-        # The lower upper bound wins. But to show that a noisy limit holds is dear, so the gain must be clear.
-        to_beat = np.inf if failing else 2 * value - high if any(state.noisy[1:]) else high
-        incumbent = find_incumbent(recent, np.array(state.noisy), task, to_beat)
-        if incumbent is None or incumbent.bound >= to_beat:
-            return state
-        if any(incumbent.unproven) and not is_open:
-            rivals, scatter = incumbent.x[None], np.zeros((1, len(incumbent.x)))
-            state = replace(state, rivals=rivals, rival_scatter=scatter, rival_share=_RIVAL_SHARE)
-        if any(incumbent.unproven) and not (failing and incumbent.count >= _LEAST_TO_VOUCH):
-            return replace(state, start_ahead=incumbent.count * (not failing))
-        if not is_open and np.array_equal(previous, incumbent.x) and (failing or incumbent.bound < value):
-            narrower = widths.limited(task, incumbent.x, state.widths / 2)
-            state = replace(restarts.moved(state, incumbent.x, narrower), rival_share=state.rival_share)
-        return answer_with_incumbent(state, incumbent, task)
 
 
 def without_codes(state: State, recent: Observations) -> tuple[State, Observations]:
@@ -205,14 +181,13 @@ def _focus(state: State, plan: Plan, progress: float) -> State:
     shares = np.sqrt(plan.costs + 1e-300)
     sampled: Mask = shares > _LEAST_CASE_SHARE * shares.max()
     # A shared seed sharpens slopes but gives one draw of a tail for two evaluations.
-    noises = plan.multipliers * [surface.noise for surface in plan.surfaces]
-    objective, limits = noises[plan.columns == 0].sum(), noises[plan.columns > 0].sum()
+    objective, limits = plan.noises[plan.columns == 0].sum(), plan.noises[plan.columns > 0].sum()
     sharing = max(objective - _SHARING_BALANCE * limits, 0.0) / (objective + 1e-300)
     return replace(
         state,
         cases=plan.cases[sampled],
         case_shares=np.cumsum(shares[sampled]) / shares[sampled].sum(),
-        sharing=1.0 if progress < _OPENING / 3 else float(sharing),
+        sharing=1.0 if progress < _SHARING else float(sharing),
     )
 
 

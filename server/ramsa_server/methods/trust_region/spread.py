@@ -11,7 +11,8 @@ from ramsa_server.methods.trust_region.regression import Prior, Regression, regr
 _BULK_SIZES = np.append(SPREAD_SIZES, 0.1)
 _TAIL_SIZES = np.append(TAIL_SPREAD_SIZES, [0.02, 0.1])
 _BROAD = 100  # times the expected variances: the evidence rule shrinks faster than it grows
-_RANGE = 3.0  # of the log spread about its level
+# Of the spread over its level. A polynomial may dip below 0, and points there must not get all the weight.
+_LEAST_FACTOR, _MOST_FACTOR = 0.25, 20.0
 _LEAST = 1e-8  # relative to the output's range; smaller residuals are rounding
 _NORMAL_RATIO = 1.2533  # of a normal's standard deviation to its mean absolute value
 _OUTLYING = 6.0  # mean absolute residuals: a normal has none so large, and one spike must not set the spread
@@ -21,13 +22,18 @@ _LEAST_RATIO_VARIANCE = 0.3  # a uniform's, of absolute residuals over their mea
 _STILL, _STEERING = 0.7, 4.0
 # The tail that corrects the spread: this many times the failures allowed, but no more of the residuals than
 # this share, and no fewer than this count, which measures its mean to about an eighth.
-_TAIL_FAILURES, _MOST_TAIL, _LEAST_TAIL = 3, 0.25, 60
+_TAIL_FAILURES, _MOST_TAIL, _LEAST_TAIL = 2, 0.25, 60
 _LEAST_THRESHOLD = 0.1  # spreads; a tail that starts lower is mostly ties
 _MOST_HEAVINESS = 3.0  # of a tail over a normal's, which frees it from the bulk
 
 
-def spread_factors(log_spread: Array) -> Array:
-    factors: Array = np.exp(np.minimum(np.maximum(log_spread, -_RANGE), _RANGE))
+# Its furthest third shows how heavy it is. Its furthest eighth is clipped, so that no spike tilts the fit.
+_TAIL_MIDDLE, _TAIL_CAP = 3, 8
+_LEAST_TAIL_VARIANCE = 0.1  # a tail of ties would otherwise look exact
+
+
+def spread_factors(sums: Array) -> Array:
+    factors: Array = np.minimum(np.maximum(sums, _LEAST_FACTOR), _MOST_FACTOR)
     return factors
 
 
@@ -40,10 +46,10 @@ def _typical_size(sizes: Array) -> float:
 
 
 class Spread:
-    """The spread at a point is `level` times the exponential of a sum of terms. It starts as a constant."""
+    """The spread at a point is `level` times a sum of terms. It starts as a constant."""
 
     def __init__(self, terms: Array, gram: Array, location: Regression, basis: Basis) -> None:
-        self._terms, self._gram, self._basis = terms, gram, basis
+        self._terms, self._basis, self._gram, self._weights = terms, basis, gram, np.ones(len(terms))
         # Noise often grows with the output, and one term for that shows long before one for each variable.
         fitted = terms @ location.coefficients
         self._trend = (location.coefficients - fitted.mean() * basis.identity[0]) / (fitted.std() + 1e-12)
@@ -53,11 +59,16 @@ class Spread:
         self._variances = _BROAD * self._sizes**2
         self.level = 1.0
         self.factors = np.ones(len(terms))
-        self.coefficients = np.zeros(basis.size)
+        self.coefficients = basis.identity[0]
         self.covariance = np.zeros((basis.size, basis.size))
 
+    def reweigh(self) -> None:
+        """Let the quiet points count for more from now on. Rough weights do, and new ones are dear."""
+        weighted = self._terms / self.factors[:, None]
+        self._gram, self._weights = weighted.T @ weighted, self.factors**-2
+
     def fit(self, residuals: Array, rounds: int) -> None:
-        """Fisher scoring on the absolute residuals."""
+        """Regress the absolute residuals, with outliers clipped."""
         sizes = np.abs(residuals)
         self.level = _typical_size(sizes / self.factors)
         for _ in range(rounds):
@@ -65,7 +76,7 @@ class Spread:
             ratios *= len(ratios) / (ratios.sum() + 1e-12)
             noise = max(float(ratios @ ratios) / len(ratios) - 1, _LEAST_RATIO_VARIANCE)
             self.coefficients, self.covariance, self._variances = self._regress(
-                np.log(self.factors) + ratios, noise, [self._trend], self._sizes, self._variances
+                ratios * self.factors, noise, [self._trend], self._sizes, self._variances
             )
             self.factors = spread_factors(self._terms @ self.coefficients)
             self.level = _typical_size(sizes / self.factors)
@@ -76,7 +87,7 @@ class Spread:
         beyond = max(int(min(_TAIL_FAILURES * (1 - level), _MOST_TAIL) * count), _LEAST_TAIL)
         if _MOST_TAIL * count < beyond:
             return
-        ranks = [count - beyond, count - beyond // 3, count - 1 - beyond // 8]
+        ranks = [count - beyond, count - beyond // _TAIL_MIDDLE, count - 1 - beyond // _TAIL_CAP]
         bulk, bulk_covariance = self.coefficients, self.covariance
         for first in (True, False):
             scaled = residuals / (self.level * self.factors)
@@ -90,9 +101,9 @@ class Spread:
             # To first order, this is what each point adds to the log of the tail's mean.
             influence = (np.minimum(np.maximum(scaled, threshold), cap) - threshold) * (count / beyond)
             influence /= threshold + influence.sum() / count
-            target = self._terms @ (self.coefficients - bulk) + influence
+            target = self._terms @ (self.coefficients - bulk) + (influence - influence.mean()) * self.factors
             correction, covariance, variances = self._regress(
-                target, float(influence.var()) + 0.1, [self._trend, bulk], sizes, variances
+                target, float(influence.var()) + _LEAST_TAIL_VARIANCE, [self._trend, bulk], sizes, variances
             )
             self.coefficients, self.covariance = bulk + correction, bulk_covariance + covariance
             self.factors = spread_factors(self._terms @ self.coefficients)
@@ -103,8 +114,7 @@ class Spread:
         """Regress on the terms and on `shapes`, which are sums of terms, each of a kind of its own."""
         lift = np.vstack([self._basis.identity, *shapes])
         kinds = np.concatenate([self._basis.kinds, len(Kind) + np.arange(len(shapes))])
-        moments = lift @ ((target - target.sum() / len(target)) @ self._terms)
-        gram = lift @ self._gram @ lift.T
+        moments, gram = lift @ ((self._weights * target) @ self._terms), lift @ self._gram @ lift.T
         for _ in range(2):
             fit = regress(gram, moments, Prior(kinds, sizes), noise, variances)
             variances = fit.variances

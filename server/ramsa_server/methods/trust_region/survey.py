@@ -71,13 +71,15 @@ class Survey:
     """`home` is the plan for the centre's cell, with the full margins."""
 
     def __init__(self, planner: Planner, near: Neighbourhood, home: Plan, margins: Array, seed: int) -> None:
+        # Of a cell that a model has left out, that model's value is a guess.
+        near = near.only(slice(min(model.count for model in planner.models.values())))
         self._planner, self._near, self._home, self._margins = planner, near, home, margins
         self._region = region = planner.region
         self._free, self._rng = ~region.coarse, np.random.default_rng(seed)
         self._leap = np.maximum(_LEAP * Scales(region.task).ranges(region.centre) / region.widths, _REACH)
         self._screen, cells = Screen(planner, home, self._free), region.cell_of(near.x)
         visited, counts = [home.design], [len(near)]
-        for cell in region.cells[region.cells != region.cell_of(region.centre[None])]:
+        for cell in np.setdiff1d(np.intersect1d(region.cells, cells), region.cell_of(region.centre[None])):
             rows = np.flatnonzero(cells == cell)
             latest = near.x[rows[np.argsort(near.ages[rows])[:_LATEST]]]
             visited.append(np.where(region.coarse, region.task.space.snap(latest[0]), latest.mean(axis=0)))

@@ -21,11 +21,14 @@ _BENDS = np.sinh(np.linspace(-4.0, 3.2, 60)) / 10  # crowded near 0, the normal 
 _BEND_STEPS = np.gradient(_BENDS)
 # The prior on the bend, past the bulk's skew. A ratio of normals, as in most stresses, bends about this much.
 _USUAL_BEND, _BEND_SPREAD, _MOST_SKEW = 0.05, 0.08, 0.5
+_SKEW_SHARE = 0.8  # that reaches the tail: all of a lognormal's does, and half of a Gumbel's
 # A long tail often comes from the worst of several parts, and then its shape changes across the region.
 _MILD_BEND, _MOST_INFLATION = 0.1, 0.3  # the error grows by the bend past the first, up to the second
 # The margins, in standard errors, at which the curve's bound must reach the order statistics'. A curve that
 # does not fit must do so with the least margin in use.
 _TYPICAL_MARGIN, _MISFIT_MARGIN = 2.2, 1.6
+_FLOOR, _MISFIT_FLOOR = 0.6, 1.0  # and the order statistics' own margins; an ample sample doubles the second
+_SPACING = 1.5  # standard errors on either side of an order statistic, whose distance gives its error
 _CERTAIN = 3.0  # standard errors of an order statistic, above which the quantile cannot lie
 _LEAST_EXCESSES, _AMPLE_EXCESSES = 5, 30  # past the level, for the sample to say anything; to need no curve
 _SAMPLE_ERROR_SHARE = 0.8  # of the sample CVaR's error: the most that a curve is believed to save
@@ -62,17 +65,23 @@ def estimate_tail(ordered: Array, risk: Risk) -> Tail:
         # The curve cannot see a few huge losses, and a sample that has missed them looks too certain.
         return Tail(max(curve.value, seen.value), max(curve.error, _SAMPLE_ERROR_SHARE * seen.error))
 
-    def order_statistic(errors: float) -> int:
+    def rank(errors: float) -> int:
         return int(count * risk.level + errors * np.sqrt(count * risk.level * share))
 
-    margin = (_TYPICAL_MARGIN if fits else _MISFIT_MARGIN) * curve.error
-    # A curve that does not fit is trusted less, unless the sample has too little tail to take its place.
-    floor = order_statistic(1.0 if fits else 1.0 + min(count * share / _AMPLE_EXCESSES, 1.0))
-    bound = max(curve.value + margin, ordered[min(floor, count - 1)])
-    if (certain := order_statistic(_CERTAIN) + 1) < count and ordered[certain] < bound:
-        value = min(curve.value, ordered[order_statistic(0.0)])
-        return replace(curve, value=float(value), error=float(ordered[certain] - value) / _TYPICAL_MARGIN)
-    return replace(curve, value=float(bound - margin))
+    def seen_at(errors: float) -> float:
+        return float(ordered[min(max(rank(errors), 0), count - 1)])
+
+    margin, floor = _TYPICAL_MARGIN, _FLOOR
+    if not fits:
+        # Such a curve is trusted less, unless the sample has too little tail to take its place.
+        margin, floor = _MISFIT_MARGIN, _MISFIT_FLOOR * (1 + min(count * share / _AMPLE_EXCESSES, 1.0))
+        factor = max((seen_at(_SPACING) - seen_at(-_SPACING)) / (2 * _SPACING) / curve.error, 1.0)
+        curve = replace(curve, error=factor * curve.error, slope=factor * curve.slope)
+    bound = max(curve.value + margin * curve.error, seen_at(floor))
+    if (certain := rank(_CERTAIN) + 1) < count and ordered[certain] < bound:
+        value = min(curve.value, seen_at(0.0))
+        return replace(curve, value=value, error=float(ordered[certain] - value) / _TYPICAL_MARGIN)
+    return replace(curve, value=bound - margin * curve.error)
 
 
 def _average(values: Array) -> Tail:
@@ -102,7 +111,7 @@ def _bend_prior(ordered: Array) -> Array:
     """A tail bends about as the bulk is skewed, or a little more. This is the log of a wide density."""
     low, median, high = (ordered[int(share * len(ordered))] for share in (0.1, 0.5, 0.9))
     skew = np.log((high - median + 1e-9) / (median - low + 1e-9)) / ndtri(0.9)
-    expected = _USUAL_BEND + min(max(skew, 0.0), _MOST_SKEW)
+    expected = _USUAL_BEND + _SKEW_SHARE * min(max(skew, 0.0), _MOST_SKEW)
     return np.asarray(np.log(_BEND_STEPS) - 2 * np.log1p(((_BENDS - expected) / _BEND_SPREAD) ** 2))
 
 

@@ -14,22 +14,23 @@ from ramsa_server.methods.trust_region.state import State
 
 # As shares of a variable's range.
 FIRST_WIDTH, _WIDEST = 0.05, 0.15
-_WIDEST_WHEN_SHARED = 0.05  # the noise in a pair's difference grows with the width, so width buys only bias
 _NARROWEST = 1e-6  # any less, and a model would fit the simulator's rounding
 _NARROWEST_FOR_STEEPNESS = 1e-3  # a sharp edge stays steep at any width
 _NARROWEST_IN_SURVEY = 0.02  # other cells have their best designs elsewhere, which the models must reach
 
 # The most that a width changes in one fit: narrowing, widening at rest, travelling, and from a tiny start.
 _SHRINK, _GROW, _TRAVEL, _OPEN_UP = 0.6, 1.25, 1.8, 3.0
-_MISFIT_SHRINK, _FITTING = 0.8, 0.8  # when the models could use less than this share of the new points
-_CURVATURE = 1.2  # over one width, in standard errors of the risk, so the region narrows as data come
+_MISFIT_SHRINK, _FITTING = 0.85, 0.8  # when the models could use less than this share of the new points
 # A noisy mean objective has no tail to pool and no limit to meet, so its model need not be nearly flat.
-_MEAN_CURVATURE_WEIGHT = 0.002
+_MEAN_CURVATURE_WEIGHT = 0.003
+_SHARED = 0.5  # of the pairs; their differences then show a kink, so a mean is held as strictly as a limit
 _LARGEST_ERROR = 0.25  # of the noise; misfit inflates the error, and must not widen the region by that
 _MOST_BEND = 2.5  # times the noise, for all variables together; past it, residuals are mostly misfit
 _HIDDEN = 0.2  # of the noise: a slope that the points of one fit cannot show
 _MINOR_NOISE = 0.1  # of all, weighted by the multipliers: such a surface does not limit the widths
 _TRAVELLING_DRIFT = 0.5  # widths
+# A variable that a slope of this many standard errors holds on a bound is sampled in this share of its width.
+_CLEAR_SLOPE, _PRESSED_SCATTER = 3.0, 0.4
 _COARSE_STEP = 0.15  # widths; to round by less hardly moves an output
 _CATEGORY_CHANGES = 0.5  # in one point, over all categorical variables
 
@@ -66,28 +67,31 @@ def move(
     state: State, region: Region, plan: Plan, target: Array, reach: float, used: float, is_early: bool
 ) -> State:
     """Step to `target` and resize. The models `used` this share of the new points."""
-    task = region.task
-    centre = task.space.nearest(target, region.scales)
-    drift, ranges = (state.drift + centre - state.centre) / 2 * region.live, Scales(task).ranges(centre)
-    opening_up = is_early & (ranges < 1) & (state.widths < FIRST_WIDTH) & _is_hidden(plan, region.basis)
+    task, scales = region.task, Scales(region.task)
+    centre, (slopes, variances) = task.space.nearest(target, region.scales), _slopes(plan, region.basis)
+    drift, ranges = (state.drift + centre - state.centre) / 2 * region.live, scales.ranges(centre)
+    hidden = plan.multipliers @ np.abs(slopes) < _HIDDEN * plan.noises.sum()
+    opening_up = is_early & (ranges < 1) & (state.widths < FIRST_WIDTH) & hidden
     growth = np.where(opening_up, _OPEN_UP, _GROW)
     resting = _resting(state, region, plan, growth if used > _FITTING else None, ranges)
 
     # Steps that keep one direction widen the region.
-    travelling = np.minimum(_TRAVEL * np.abs(drift) / reach, _WIDEST)
-    wanted = np.clip(
-        np.maximum(resting, travelling), _SHRINK * state.widths, np.maximum(growth, _TRAVEL) * state.widths
-    )
+    travelling = _TRAVEL * np.abs(drift) / reach
+    wanted = np.minimum(np.maximum(resting, travelling), np.minimum(scales.widest(centre), _WIDEST))
+    wanted = np.clip(wanted, _SHRINK * state.widths, np.maximum(growth, _TRAVEL) * state.widths)
     widths = limited(task, centre, np.where(region.live, wanted, state.widths))
-    scatter = widths * (region.surveying | ~region.coarse)
+
+    outward = (plan.multipliers @ slopes) * np.select([centre == 0, centre == 1], [1, -1])
+    pressed = task.space.continuous & (outward > _CLEAR_SLOPE * np.sqrt(plan.multipliers**2 @ variances))
+    scatter = widths * (region.surveying | ~region.coarse) * np.where(pressed, _PRESSED_SCATTER, 1.0)
     return replace(state, centre=centre, widths=widths, scatter=scatter, drift=drift)
 
 
-def _is_hidden(plan: Plan, basis: Basis) -> Mask:
-    """The variables whose effect over a width is small beside the noise."""
-    noise = plan.multipliers @ [surface.noise for surface in plan.surfaces]
-    slopes = np.abs([basis.slopes(surface.coefficients) for surface in plan.surfaces])
-    return np.asarray(plan.multipliers @ slopes < _HIDDEN * noise)
+def _slopes(plan: Plan, basis: Basis) -> tuple[Array, Array]:
+    """(surfaces, variables): the slopes at the centre, and their variances."""
+    coefficients = np.array([surface.coefficients for surface in plan.surfaces])
+    variances = np.abs([surface.covariance.diagonal() for surface in plan.surfaces])
+    return basis.slopes(coefficients), basis.slopes(variances)
 
 
 def _resting(state: State, region: Region, plan: Plan, growth: Array | None, ranges: Array) -> Array:
@@ -96,15 +100,16 @@ def _resting(state: State, region: Region, plan: Plan, growth: Array | None, ran
     There is no `growth` if the models fit too few new points.
     """
     task, basis, widths = region.task, region.basis, state.widths
-    surfaces, multipliers = plan.surfaces, plan.multipliers
-    is_shared = task.common_seeds and state.sharing > 0.5 and state.noisy[0]
+    surfaces, multipliers, noises = plan.surfaces, plan.multipliers, plan.noises
+    is_shared = task.common_seeds and state.sharing > _SHARED
     is_lenient = state.noisy[0] and task.risks[0].kind == "mean" and not is_shared
     weights = np.where(is_lenient & (plan.columns == 0), _MEAN_CURVATURE_WEIGHT, 1.0)
-    noises = multipliers * [surface.noise for surface in surfaces]
-    errors = multipliers * np.sqrt([abs(surface.covariance[0, 0]) for surface in surfaces])
+    # Only the slopes of an objective matter, and shared seeds make those far more exact than its level.
+    levels = np.abs([surface.covariance[0, 0] for surface in surfaces])
+    errors = multipliers * np.sqrt(np.where(plan.columns == 0, _slopes(plan, basis)[1].mean(axis=1), levels))
     error = np.minimum(errors, _LARGEST_ERROR * noises).sum()
     curvatures = (multipliers * weights) @ [basis.curvatures(surface.coefficients) for surface in surfaces]
-    factors = np.sqrt(_CURVATURE * error / (curvatures + 1e-9 * error + 1e-300))
+    factors = np.sqrt(error / (curvatures + 1e-9 * error + 1e-300))
     bend = curvatures.sum() / (noises.sum() + 1e-300)
     resting: Array = widths * np.minimum(
         np.minimum(factors, _MISFIT_SHRINK if growth is None else growth), (_MOST_BEND / (bend + 1e-9)) ** 0.5
@@ -114,6 +119,4 @@ def _resting(state: State, region: Region, plan: Plan, growth: Array | None, ran
         if noise > _MINOR_NOISE * noises.sum() or (noise and surface.overshoot < 0):
             widest = np.maximum(widths / (surface.steepness + 1e-9), _NARROWEST_FOR_STEEPNESS * ranges)
             resting = np.minimum(resting, widest)
-    return np.minimum(
-        resting, _WIDEST_WHEN_SHARED * ranges if is_shared and not plan.unmet.any() else _WIDEST
-    )
+    return resting

@@ -222,6 +222,13 @@ def test_a_spread_that_the_design_steers_is_learnt():
     assert np.median([problem.judge(drive(problem, seed).x).gap for seed in range(3)]) < 0.12
 
 
+def test_the_interval_of_a_peak_that_the_fit_rounds_off_covers_the_truth():
+    problem = VARIED["newsvendor"]
+    for run in (drive(problem, seed) for seed in range(4)):
+        profit = run.form.in_user_units(0, run.report.estimates[0])
+        assert profit.low < problem.judge(run.x).objective < profit.high < profit.low + 45
+
+
 def test_the_interval_of_pure_noise_covers_the_truth():
     estimates = [drive(PURE_NOISE, seed, budget=150).report.estimates[0] for seed in range(30)]
     assert sum(item.low <= 1 <= item.high for item in estimates) >= 27

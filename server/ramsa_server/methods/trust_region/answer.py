@@ -13,6 +13,9 @@ from ramsa_server.methods.trust_region.plan import Plan, Planner
 from ramsa_server.methods.trust_region.requirements import joint_estimate, next_shares
 from ramsa_server.methods.trust_region.state import State
 
+# A fit rounds off a sharp minimum, by too little for the noise to show. So the objective may be lower by this
+# share of its bend over the region, as it is where a profit peaks at a random demand.
+_SMOOTHING = 0.04
 _LATELY = 0.75  # `settled` compares the objective with what it was at this share of the evaluations
 _STILL_IMPROVING = 0.02  # of the objective's size
 _LEAST_SIZE = 0.1  # of all that the search has gained; an objective may well end near 0
@@ -34,9 +37,11 @@ def answer_with(
     rates: dict[int, float] = {}  # of the model problem's objective, by each output in its own units
     for column, case in cases.items():
         model, risk, (terms,) = fits.models[column], task.risks[column], region.predictors(x, case)
-        if not column and multipliers[1:].any() and isinstance(model, LocationScale):
-            model = replace(model, selection=PINNED_SELECTION)
-        worst[column], estimate = case, model.estimate(terms)
+        worst[column] = case
+        if not column and isinstance(model, LocationScale):
+            estimate = _objective(model, terms, is_pinned=bool(multipliers[1:].any()))
+        else:
+            estimate = model.estimate(terms)
         estimates[column] = estimate if risk.kind == "probability" else _within(estimate, seen[:, column])
         if isinstance(model, LocationScale):
             at = 0.0 if column else estimate.value or 0.0
@@ -67,6 +72,14 @@ def answer_with(
         prices=tuple(map(prices.get, range(1, count))) if task.has_objective else (),
         unmet=tuple(np.isin(np.arange(1, count), plan.columns[plan.unmet]).tolist()),
     )
+
+
+def _objective(model: LocationScale, terms: Array, is_pinned: bool) -> Estimate:
+    estimate = (replace(model, selection=PINNED_SELECTION) if is_pinned else model).estimate(terms)
+    if not model.is_noisy:
+        return estimate
+    bend = float(model.basis.curvatures(model.location.coefficients).sum()) * model.unit
+    return replace(estimate, low=(estimate.low or 0.0) - _SMOOTHING * bend)
 
 
 def _within(estimate: Estimate, seen: Array) -> Estimate:

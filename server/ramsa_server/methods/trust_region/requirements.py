@@ -21,7 +21,7 @@ _LEAST_SHARE_ALONE = 0.01  # the same, with no objective
 _NO_SHARE = 1e-3  # so that a member that comes to matter gets its share back within a few fits
 _MOST_DEPENDENCE = 8.0  # at which ten members fail together hardly more often than one
 _FAILURES_COUNTED = 60  # residuals, in which to look for failures that coincide
-_COMMON_ERROR = 0.2  # the part of the members' errors that does not average out, such as a misjudged shape
+_COMMON_ERROR = 0.45  # the part of the members' errors that does not average out, such as a misjudged shape
 
 
 @dataclass(frozen=True)

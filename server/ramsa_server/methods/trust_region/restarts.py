@@ -16,7 +16,7 @@ _LEAST_CHEAPER = 0.25  # of the far points: fewer would be a small basin, or luc
 _CHEAP_NEARBY = 0.1  # the quantile of the nearby objectives that a far point must beat
 _CHOSEN_RANK = 0.25  # among those that do; under limits, the very cheapest most likely passed by luck
 _IMPORTED_WIDTHS = (0.5, 3.0)  # times the first widths: earlier results may be one spot, or the whole box
-_LEAST_PASSING = 0.95  # of the cheaper ones; one evaluation that passes could be luck
+_LEAST_PASSING = 0.9  # of the cheaper ones; one evaluation that passes could be luck
 
 
 def moved(state: State, centre: Array, widths: Array) -> State:

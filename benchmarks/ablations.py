@@ -15,11 +15,11 @@ import numpy as np
 from benchmarks import runs
 from benchmarks.quality.tables import TABLES
 from ramsa_server.methods.shared.margins import share_margins
-from ramsa_server.methods.trust_region import basis, spread, tails
+from ramsa_server.methods.trust_region import basis, tails
+from ramsa_server.methods.trust_region.location_scale import fit_location_scale
 
 _RUNS = 10
 _ROWS = {f"{table}: {row.name}": row for table, rows in TABLES.items() for row in rows}
-_FIT_SPREAD = spread.Spread.fit
 
 
 def _nothing(*_arguments, **_keywords):
@@ -42,8 +42,8 @@ def _equal_margins(costs, miss):
     return share_margins(np.ones(len(costs)), miss)
 
 
-def _constant_spread(self, residuals, rounds):
-    _FIT_SPREAD(self, residuals, 0)
+def _constant_spread(near, column, risk, noise, *others):
+    return fit_location_scale(near, column, risk, noise.replace("varying", "constant"), *others)
 
 
 PARTS: dict[str, tuple[str, Mapping[str, object]]] = {
@@ -55,27 +55,28 @@ PARTS: dict[str, tuple[str, Mapping[str, object]]] = {
     "widest": ("awkward: poles", {"shared.scales._WIDEST_FRACTION": 1e100}),
     "pressed": ("headline: speed-reducer", {"widths._PRESSED_SCATTER": 1.0}),
     "opening-up": ("awkward: a tiny start", {"widths._OPEN_UP": 1.25}),
-    "travel": ("awkward: filter, linear scales", {"widths._TRAVEL": 1.0}),
+    "travel": ("varied: spring", {"widths._TRAVEL": 0.0}),
+    "misfit": ("awkward: sawtooth", {"widths._FITTING": -1.0}),
+    "most-bend": ("headline: short-column", {"widths._MOST_BEND": np.inf}),
+    "largest-error": ("awkward: a limit with no noise", {"widths._LARGEST_ERROR": 1e100}),
+    "wide-means": ("awkward: rosenbrock", {"widths._MEAN_CURVATURE_WEIGHT": 1.0}),
     "steepness": ("varied: pass-fail", {"widths._NARROWEST_FOR_STEEPNESS": 1.0}),
-    "inner-points": ("awkward: poles", {"sampling._INNER_SHARE": 0.0}),
-    "cubes": ("awkward: poles", {"location_scale.LOCATION_SIZES": _without(basis.Kind.CUBE)}),
+    "inner-points": ("common-seeds: welded-beam", {"sampling._INNER_SHARE": 0.0}),
+    "cubes": ("varied: newsvendor", {"location_scale.LOCATION_SIZES": _without(basis.Kind.CUBE)}),
     "radial": ("headline: norm", {"location_scale.LOCATION_SIZES": _without(basis.Kind.RADIAL)}),
-    "pattern-test": ("awkward: poles", {"neighbourhood._has_pattern": _no_rows}),
+    "pattern-test": ("awkward: a limit with no noise", {"neighbourhood._has_pattern": _no_rows}),
     "lack-of-fit": ("awkward: rosenbrock", {"neighbourhood._MOST_RESIDUAL": np.inf}),
     "held-out": ("awkward: a limit with no noise", {"outputs.cross_validated": lambda model, *_: model}),
-    "spread": (
-        "varied: assets",
-        {"spread.Spread.fit": _constant_spread, "spread.Spread.follow_tail": _nothing},
-    ),
+    "spread": ("varied: assets", {"outputs.fit_location_scale": _constant_spread}),
+    "steering": ("varied: assets", {"spread._STEERING": 0.0}),
+    "heavy-tails": ("varied: quiet-and-loud", {"spread._MOST_HEAVINESS": 1.0}),
     "tail-spread": ("varied: quiet-and-loud", {"spread.Spread.follow_tail": _nothing}),
     "order-statistics": ("varied: rare-mode", {"location_scale.estimate_tail": _curve_alone}),
-    "long-tails": ("varied: truss", {"tails._MOST_INFLATION": 0.0}),
+    "skew": ("varied: three-limits-gumbel", {"tails._SKEW_SHARE": 0.0}),
     "logistic": ("varied: pass-fail", {"outputs._is_event": _nothing}),
-    "crashes": ("crash-region: steel-column", {"search.fit_crashes": _nothing}),
-    "running-ahead": (
-        "common-seeds: side-impact",
-        {"search._FIRST_MARGIN_SHARE": 1, "search._FIRST_CAUTION": 1},
-    ),
+    "crashes": ("awkward: crashes beside the optimum", {"search.fit_crashes": _nothing}),
+    "running-ahead": ("awkward: filter, linear scales", {"search._FIRST_MARGIN_SHARE": 1}),
+    "bold-steps": ("varied: pass-fail", {"search._FIRST_CAUTION": 1}),
     "objective-margin": ("awkward: poles", {"search._OBJECTIVE_MARGIN": 0.0}),
     "shared-margins": ("common-seeds: side-impact", {"answer.share_margins": _equal_margins}),
     "dear-margins": ("varied: defects", {"shared.margins._USUAL_COST": np.inf}),

@@ -4,11 +4,10 @@ import time
 import tracemalloc
 from collections import Counter
 
-from threadpoolctl import threadpool_limits
-
 from benchmarks.driver import drive
 from ramsa_server.methods.trust_region import TrustRegion
 from ramsa_server.problems import PROBLEMS, norm
+from ramsa_server.sessions.blas import one_blas_thread
 
 _MOST_PER_EVALUATION, _MOST_PER_FIT = 1e-3, 2.0  # seconds
 
@@ -33,7 +32,6 @@ class _Timed(TrustRegion):
         return state
 
 
-@threadpool_limits.wrap(1)  # as in the service
 def measure_cost(seed: int) -> bool:
     print("| Problem | Variables | Constraints | Evaluations | Per evaluation | Longest fit | Its memory |")
     print("| --- " * 7 + "|")
@@ -44,7 +42,8 @@ def measure_cost(seed: int) -> bool:
         (norm(50), 20_000),
         (norm(100), 20_000),
     ):
-        run = drive(problem, seed, build=_Timed, budget=budget)
+        with one_blas_thread:
+            run = drive(problem, seed, build=_Timed, budget=budget)
         each, longest = run.method.seconds.total() / budget, run.method.longest_fit
         met &= each < _MOST_PER_EVALUATION and longest < _MOST_PER_FIT
         print(

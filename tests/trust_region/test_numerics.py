@@ -7,7 +7,10 @@ from scipy.optimize import approx_fprime
 
 from ramsa_server.methods.interface import Epistemic, Risk
 from ramsa_server.methods.shared.margins import share_margins
+from ramsa_server.methods.shared.warping import Warp
 from ramsa_server.methods.trust_region.basis import Basis
+from ramsa_server.methods.trust_region.location_scale import fit_location_scale
+from ramsa_server.methods.trust_region.neighbourhood import Neighbourhood
 from ramsa_server.methods.trust_region.tails import estimate_tail
 
 BASIS = Basis(3, (Epistemic(0, 1), Epistemic(0, 2, (0, 1, 2))), categories=2, cells=1)
@@ -42,6 +45,18 @@ def test_a_tail_bound_covers_the_truth_and_is_close(noise, kind):
     bounds = np.array([tail.value + 2.2 * tail.error for tail in tails])
     assert (bounds >= truth).sum() >= 90
     assert np.median(bounds) - truth < 0.17 * (truth - noise.median())
+
+
+def test_the_planned_risk_is_the_true_quantile_where_only_the_spread_changes():
+    rng, basis, rows = np.random.default_rng(0), Basis(2, ()), np.arange(20_000)
+    z = rng.uniform(-1.7, 1.7, (len(rows), 2))
+    y = (1 + 0.35 * z[:, :1]) * rng.standard_normal((len(rows), 1))
+    near = Neighbourhood(z, basis.polynomial(z), y, rows, rows, rows >= 0)
+    model = fit_location_scale(near, 0, Risk("y", "probability", 0.95), "varying", Warp(), basis)
+    places = np.array([(-1.5, 0.0), (0.0, 1.0), (1.5, -1.0)])
+    planned = basis.polynomial(places) @ model.surface(basis.identity).coefficients
+    assert planned == pytest.approx(model.risks(basis.polynomial(places), 0.0))
+    assert model.unit * planned == pytest.approx(1.645 * (1 + 0.35 * places[:, 0]), rel=0.06)
 
 
 def test_a_tail_that_no_curve_fits_has_an_honest_error():

@@ -11,7 +11,7 @@ from ramsa_server.methods.interface import Array, Risk, Task
 from ramsa_server.methods.verification import allowed_violations
 
 # In standard errors. Real misses are about twice as frequent as these say, and 90% must be feasible.
-_NARROWEST_MARGIN, _WIDEST_MARGIN = 1.7, 3.3
+NARROWEST_MARGIN, _WIDEST_MARGIN = 1.8, 3.3
 # A margin is insurance, and less is bought where it is dear: with few data, or where the objective is steep.
 _USUAL_MISS, _LEAST_MISS, _MOST_MISS = 0.012, 0.008, 0.09
 _USUAL_EVALUATIONS, _USUAL_COST = 5000, 0.011
@@ -39,7 +39,7 @@ def share_margins(costs: Array, miss: float) -> Array:
         return np.asarray(np.sqrt(dearest**2 + discounts))
 
     dearest = brentq(lambda margin: ndtr(-margins(margin)).sum() - miss, 0.0, 6.0, xtol=1e-6)
-    return np.clip(margins(dearest), _NARROWEST_MARGIN, _WIDEST_MARGIN)
+    return np.clip(margins(dearest), NARROWEST_MARGIN, _WIDEST_MARGIN)
 
 
 def aim(risk: Risk, task: Task) -> Risk:

@@ -7,15 +7,12 @@ import numpy as np
 from ramsa_server.methods.interface import Array, Estimate, Task
 from ramsa_server.methods.shared.margins import allowed_miss, share_margins
 from ramsa_server.methods.shared.notes import clearly_fails
-from ramsa_server.methods.trust_region.location_scale import PINNED_SELECTION, LocationScale
+from ramsa_server.methods.trust_region.location_scale import LocationScale
 from ramsa_server.methods.trust_region.outputs import Fits
 from ramsa_server.methods.trust_region.plan import Plan, Planner
 from ramsa_server.methods.trust_region.requirements import joint_estimate, next_shares
 from ramsa_server.methods.trust_region.state import State
 
-# A fit rounds off a sharp minimum, by too little for the noise to show. So the objective may be lower by this
-# share of its bend over the region, as it is where a profit peaks at a random demand.
-_SMOOTHING = 0.04
 _LATELY = 0.75  # `settled` compares the objective with what it was at this share of the evaluations
 _STILL_IMPROVING = 0.02  # of the objective's size
 _LEAST_SIZE = 0.1  # of all that the search has gained; an objective may well end near 0
@@ -39,7 +36,7 @@ def answer_with(
         model, risk, (terms,) = fits.models[column], task.risks[column], region.predictors(x, case)
         worst[column] = case
         if not column and isinstance(model, LocationScale):
-            estimate = _objective(model, terms, is_pinned=bool(multipliers[1:].any()))
+            estimate = model.estimate_least(terms, is_pinned=bool(multipliers[1:].any()))
         else:
             estimate = model.estimate(terms)
         estimates[column] = estimate if risk.kind == "probability" else _within(estimate, seen[:, column])
@@ -48,9 +45,6 @@ def answer_with(
             rates[column] = float(multipliers[column]) * model.warp.slope(at) / model.unit
             if column and risk.kind == "probability":
                 quantiles[column] = model.quantile(terms, risk.level)
-    prices = {column: 0.0 for column in range(1, count) if not multipliers[column]}
-    if rates.get(0) and not plan.unmet.any():
-        prices |= {column: min(rate / rates[0], 1e300) for column, rate in rates.items()}
     size = abs(estimates[0].value or 0.0) * rates.get(0, 0.0)
     shares = next_shares(task, shares, planner.requirements, estimates)
     dependence = {column: item.dependence for item in planner.requirements for column in item.columns}
@@ -69,17 +63,17 @@ def answer_with(
         estimates=(*(estimates[column] for column in range(count)), *groups),
         binding=tuple((multipliers[1:] > 0).tolist()),
         quantiles=tuple(map(quantiles.get, range(1, count))),
-        prices=tuple(map(prices.get, range(1, count))) if task.has_objective else (),
+        prices=_prices(rates, multipliers, plan) if task.has_objective else (),
         unmet=tuple(np.isin(np.arange(1, count), plan.columns[plan.unmet]).tolist()),
     )
 
 
-def _objective(model: LocationScale, terms: Array, is_pinned: bool) -> Estimate:
-    estimate = (replace(model, selection=PINNED_SELECTION) if is_pinned else model).estimate(terms)
-    if not model.is_noisy:
-        return estimate
-    bend = float(model.basis.curvatures(model.location.coefficients).sum()) * model.unit
-    return replace(estimate, low=(estimate.low or 0.0) - _SMOOTHING * bend)
+def _prices(rates: dict[int, float], multipliers: Array, plan: Plan) -> tuple[float | None, ...]:
+    """What a unit of each limit is worth in the objective. It is unknown for an event, or if one is unmet."""
+    prices = {column: 0.0 for column, multiplier in enumerate(multipliers) if not multiplier}
+    if rates.get(0) and not plan.unmet.any():
+        prices |= {column: min(rate / rates[0], 1e300) for column, rate in rates.items()}
+    return tuple(map(prices.get, range(1, len(multipliers))))
 
 
 def _within(estimate: Estimate, seen: Array) -> Estimate:

@@ -35,7 +35,10 @@ _MOST_STRAYS, _LUCKY_STRAYS = 0.75, 3.5
 _LEAST_LEFT = 0.15  # of the failures allowed, for the other runs
 # Times the slopes' variance in an interval: the search goes where their errors flatter it. Limits that bind
 # leave it little room to. With these, the errors of estimates are as large as their intervals say.
-_SELECTION, PINNED_SELECTION = 4.0, 1.2
+_SELECTION, _PINNED_SELECTION = 4.0, 1.2
+# A fit rounds off a sharp minimum, by too little for the noise to show. So the objective may be lower by this
+# share of its bend over the region, as it is where a profit peaks at a random demand.
+_SMOOTHING = 0.04
 
 
 @dataclass(frozen=True)
@@ -57,7 +60,6 @@ class LocationScale:
     is_noisy: bool
     background: float  # the share of runs that are strays; `risk` and `ordered` are for the others
     reserve: float = 0.0  # spreads by which the search stays further inside than the risk demands
-    selection: float = _SELECTION
 
     def surface(self, restriction: Array) -> Surface:
         spreads = self.spread.level * (restriction @ self.spread.coefficients)
@@ -83,12 +85,12 @@ class LocationScale:
         errors: Array = np.sqrt(variances + (spreads * self.tail.error) ** 2)
         return self._risk(terms, self.reserve) + margin * errors
 
-    def estimate(self, terms: Array) -> Estimate:
+    def estimate(self, terms: Array, selection: float = _SELECTION) -> Estimate:
         spread = float(self._spread(terms))
         pooled = (spread * self.tail.error) ** 2 + 1e-300
         variance = float(quadratic_form(terms, self._covariance(spread)))
         if self.risk.kind != "probability":
-            value, half = float(self._risk(terms)), Z95 * (pooled + self.selection * variance) ** 0.5
+            value, half = float(self._risk(terms)), Z95 * (pooled + selection * variance) ** 0.5
             return Estimate(*(self.warp.inverse(self.unit * (value + side * half)) for side in (0, -1, 1)))
         limit, count = self.tail.value - float(self._risk(terms)) / spread, len(self.ordered)
         # The model's variance makes the sample worth less, unless every residual is far from the limit.
@@ -101,6 +103,12 @@ class LocationScale:
             curve = float(ndtr(ndtri(self.risk.level) + self.tail.shift(limit)))
             kept = min(max(curve, counted.low or 0.0), counted.high or 1.0)
         return chance(kept * (1 - self.background), worth)
+
+    def estimate_least(self, terms: Array, is_pinned: bool) -> Estimate:
+        """The estimate of an objective where it is least. It `is_pinned` there if any limit binds."""
+        estimate = self.estimate(terms, _PINNED_SELECTION if is_pinned else _SELECTION)
+        bend = float(self.basis.curvatures(self.location.coefficients).sum()) * self.unit
+        return replace(estimate, low=(estimate.low or 0.0) - _SMOOTHING * bend * self.is_noisy)
 
     def quantile(self, terms: Array, level: float) -> float:
         """For a probability: the loss that the output stays under at `level`."""

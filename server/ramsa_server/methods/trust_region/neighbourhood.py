@@ -60,6 +60,7 @@ class Neighbourhood:
 
 
 def fewest_points(basis: Basis) -> int:
+    """Enough for a slope, a square and a cube of each variable, and for all the terms."""
     return max(3 * basis.variables + _SPARE_POINTS, int(_POINTS_PER_TERM[0] * basis.smooth_size))
 
 
@@ -86,6 +87,7 @@ def standardize(y: Array) -> tuple[Array, Array, Array]:
     least, low, median, high, most = np.sort(y, axis=0)[
         [int(share * (len(y) - 1)) for share in (0, 0.05, 0.5, 0.95, 1)]
     ]
+    # A normal's middle 90% spans about 3 standard deviations.
     scale = np.where(high > low, np.maximum((high - low) / 3, 1e-12 * (most - least)), most - least)
     scale = np.maximum(scale, 1e-14 * np.abs(median) + 1e-290)
     return median, scale, (y - median) / scale

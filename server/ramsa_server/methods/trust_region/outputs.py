@@ -28,7 +28,7 @@ _FAR_WHEN_FEW = 30  # more headroom, over the count of points: few points say li
 _TIE_POINTS, _LEAST_TIE_POINTS = 200, 20  # designs that are plenty to show ties, and that are too few
 _LEAST_IN_SURVEY = 0.6  # of the points: a close fit to a few cells would forget the others
 _HELD_OUT = 3  # times the points of a fit: the next nearest, on which an exact limit's model is tested
-_WARP_POINTS = 600  # are plenty to choose one number
+_WARP_POINTS, _WARP_POINTS_PER_TERM = 600, 3  # are plenty to choose one number
 _LEAST_WARP_POINTS = 8  # beyond the terms that are fitted to them
 
 
@@ -85,37 +85,20 @@ def fit_outputs(
     near: Neighbourhood, aims: list[Risk], noisy: Mask, task: Task, basis: Basis, *, every: bool
 ) -> Fits:
     """Models of the risks in `aims`: of `every` one, or of those near their limits."""
-    outputs, discrete = near.outputs, _discrete(near, noisy, task)
-    violated, headroom = (outputs > 0).mean(axis=0), _headroom(outputs)
-    closest = set(np.argsort(np.append(-np.inf, headroom[1:]), kind="stable")[:_MOST_MODELS].tolist())
-    far = np.inf if every else _FAR + _FAR_WHEN_FEW / len(near)
+    discrete = _discrete(near, noisy, task)
+    fits, ordinary = _triage(near, aims, discrete, basis, every)
+    close = (_headroom(near.outputs[: 1 + len(near) // 2]) < _CLOSE) | (not task.has_objective)
+    surveying = Kind.CELL in basis.kinds
 
-    fits, ordinary, surveying = Fits({}, {}), [], Kind.CELL in basis.kinds
-    for column, risk in enumerate(aims):
-        is_chance, first = risk.kind == "probability", float(outputs[0, column])
-        is_flag = is_chance and discrete[column]
-        if is_flag and column in closest and _is_event(outputs[:, column], violated[column]):
-            fits.models[column] = fit_pass_fail(near.terms, outputs[:, column] > 0, risk.level, basis)
-        elif is_chance and (
-            column not in closest or headroom[column] > far or (is_flag and not violated[column])
-        ):
-            fits.counted[column] = chance(1 - float(violated[column]), len(near))
-        elif column and headroom[column] == np.inf:
-            fits.counted[column] = Estimate(first, first, first)
-        elif column in closest:
-            ordinary.append(column)
-        else:
-            fits.counted[column] = Estimate()
-
-    close = (_headroom(outputs[: 1 + len(near) // 2]) < _CLOSE) | (not task.has_objective)
     chances = [c for c in ordinary if aims[c].kind == "probability" and not discrete[c]]
     # An exact objective has the same best design under any increasing map, and over many cells it needs one.
     exact = [0] if surveying and not noisy[0] else []
     warps = _choose_warps(near, exact + [c for c in chances if close[c]], basis)
-    warps |= {c: clip_strays(warps.get(c, Warp()), outputs[:, c]) for c in chances}
-    warped = replace(near, outputs=outputs.copy())
+    warps |= {c: clip_strays(warps.get(c, Warp()), near.outputs[:, c]) for c in chances}
+    warped = replace(near, outputs=near.outputs.copy())
     for column, warp in warps.items():
-        warped.outputs[:, column] = warp(outputs[:, column])
+        warped.outputs[:, column] = warp(near.outputs[:, column])
+
     means = noisy[ordinary] & [aims[column].kind == "mean" for column in ordinary]
     least_share = _LEAST_IN_SURVEY * (surveying and bool(task.space.continuous.any()))
     counts = trusted_counts(warped, ordinary, means, basis, least_share)
@@ -136,8 +119,36 @@ def fit_outputs(
     return fits
 
 
+def _triage(
+    near: Neighbourhood, aims: list[Risk], discrete: Mask, basis: Basis, every: bool
+) -> tuple[Fits, list[int]]:
+    """Fit the events, and count the outputs that are far from their limits. Also list those that remain."""
+    outputs = near.outputs
+    violated, headroom = (outputs > 0).mean(axis=0), _headroom(outputs)
+    closest = set(np.argsort(np.append(-np.inf, headroom[1:]), kind="stable")[:_MOST_MODELS].tolist())
+    far = np.inf if every else _FAR + _FAR_WHEN_FEW / len(near)
+
+    fits, ordinary = Fits({}, {}), []
+    for column, risk in enumerate(aims):
+        is_chance, first = risk.kind == "probability", float(outputs[0, column])
+        is_flag = is_chance and discrete[column]
+        if is_flag and column in closest and _is_event(outputs[:, column], violated[column]):
+            fits.models[column] = fit_pass_fail(near.terms, outputs[:, column] > 0, risk.level, basis)
+        elif is_chance and (
+            column not in closest or headroom[column] > far or (is_flag and not violated[column])
+        ):
+            fits.counted[column] = chance(1 - float(violated[column]), len(near))
+        elif column and headroom[column] == np.inf:
+            fits.counted[column] = Estimate(first, first, first)
+        elif column in closest:
+            ordinary.append(column)
+        else:
+            fits.counted[column] = Estimate()
+    return fits, ordinary
+
+
 def _choose_warps(near: Neighbourhood, columns: list[int], basis: Basis) -> dict[int, Warp]:
-    rows = slice(None, None, 1 + len(near) // max(_WARP_POINTS, 3 * basis.size))
+    rows = slice(None, None, 1 + len(near) // max(_WARP_POINTS, _WARP_POINTS_PER_TERM * basis.size))
     terms = near.terms[rows][:, basis.kinds != Kind.CELL]
     if len(terms) < 2 * basis.smooth_size:
         terms = terms[:, : basis.variables + 1]

@@ -20,7 +20,9 @@ _LEAST_SHARE = 0.25  # of an even one; the tail of a member that hardly matters 
 _LEAST_SHARE_ALONE = 0.01  # the same, with no objective
 _NO_SHARE = 1e-3  # so that a member that comes to matter gets its share back within a few fits
 _MOST_DEPENDENCE = 8.0  # at which ten members fail together hardly more often than one
-_FAILURES_COUNTED = 60  # residuals, in which to look for failures that coincide
+# Failures that coincide are looked for among twice as many residuals as may fail. That is at least enough to
+# count, and at most this share of all, since the bulk may depend on other inputs than the tail.
+_LEAST_COUNTED, _MOST_COUNTED = 60, 0.25
 _COMMON_ERROR = 0.45  # the part of the members' errors that does not average out, such as a misjudged shape
 
 
@@ -104,7 +106,7 @@ def _dependence(models: list[Model], shares: Array, level: float) -> float:
     if len(residuals) < max(len(models), 2):
         return 1.0
     count = min(map(len, residuals))
-    total = min(max(_FAILURES_COUNTED, 2 * (1 - level) * count), count / 4)
+    total = min(max(_LEAST_COUNTED, 2 * (1 - level) * count), _MOST_COUNTED * count)
     counts = np.rint(total * shares / shares.sum())
     failed = {row for e, n in zip(residuals, counts, strict=True) for row in np.argsort(-e[:count])[: int(n)]}
     coincided = counts.sum() - len(failed)

@@ -19,17 +19,16 @@ _REBOUND = 0.05  # of the way back from a bound: points piled on it would look l
 _MIRRORS = np.array([[1.0], [-1.0]])
 _EXPLORED_CASES = 0.25  # the share of points at any epistemic case, not at one known to matter
 _EXPLORING = 0.2  # of the budget, over which that share falls from 1
-_FAR_PAIRS, _FAR_SHARE = 16, 0.1  # at most, and as a share of the budget
+_FAR_PAIRS, _FAR_SHARE = 16, 0.05  # at most, and as a share of the budget
 _LEAST_FOR_FAR = 1500  # evaluations; fewer cannot pay for finding the limits a second time
 
 
 def far_pairs(task: Task) -> range:
     """The pairs that are drawn from the whole space. Single evaluations cannot rank designs by a CVaR."""
-    if task.risks[0].kind != "mean" or not task.has_objective:
+    is_affordable = task.budget >= _LEAST_FOR_FAR or len(task.risks) == 1
+    if task.risks[0].kind != "mean" or not task.has_objective or not is_affordable:
         return range(0)
-    if task.budget >= _LEAST_FOR_FAR:
-        return range(2, _CENTRE_EVERY * _FAR_PAIRS, _CENTRE_EVERY)
-    return range(1, 2 * min(_FAR_PAIRS, int(_FAR_SHARE * task.budget / 2)) * (len(task.risks) == 1), 2)
+    return range(2, _CENTRE_EVERY * min(_FAR_PAIRS, int(_FAR_SHARE * task.budget / 2)), _CENTRE_EVERY)
 
 
 class Sampler:

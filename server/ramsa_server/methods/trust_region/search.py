@@ -25,11 +25,14 @@ from ramsa_server.methods.trust_region.survey import Survey, round_fine
 _OBJECTIVE_MARGIN, _CRASH_MARGIN = 0.7, 0.3
 _FIRST_MARGIN_SHARE = 0.3  # of the margins, that the centre keeps at first; it keeps all of them at the end
 _FIRST_CAUTION = 0.2  # the same for the growth of the errors with distance, which holds a step near its data
-_LONG_REACH, _SHORT_REACH, _DESIGN_REACH = 2.0, 1.0, 0.7  # widths; the points reach to 1.7
+# In widths, of which the points reach 1.7: a step, the design, and a design that must go far to meet a limit.
+_STEP_REACH, _DESIGN_REACH, _LONG_REACH = 1.5, 0.7, 2.0
 
-# Shares of the budget: shared seeds; no going back; long steps; roaming over a plateau; other cells.
+# Shares of the budget: shared seeds; no going back; long moves; roaming over a plateau; other cells.
 _SHARING, _OPENING, _SETTLING, _ROAMING, _SURVEYING = 0.05, 0.15, 0.3, 0.5, 0.6
 _LEAST_FITS, _LEAST_BATCH = 4, 8  # even with more variables than points, a few rough steps beat one
+# Points to measure the noise with: past a slope and a curvature of each input, and past the slopes alone.
+_SPARE_IN_BATCH, _SPARE_IN_FIT = 6, 4
 _LEAST_IN_CELL = 0.04  # of the evaluations, for the design's cell to be modelled by itself
 _FEW_RIVAL_SHARE = 0.05  # of the points; without a limit to learn or a variable to plan, a rival needs few
 _LONG_SEARCH = 15  # batches; a shorter one cannot wait until its best guess has been sampled
@@ -52,10 +55,9 @@ class Round:
 class Search:
     def __init__(self, task: Task) -> None:
         self._task, self.cases = task, Cases(task.epistemic)
-        # A batch is enough for a slope and a curvature of each input, with some left to measure the noise.
-        enough = 2 * (len(task.start) + len(task.epistemic)) + 6
+        enough = 2 * (len(task.start) + len(task.epistemic)) + _SPARE_IN_BATCH
         self.batch = min(enough, max(task.budget // _LEAST_FITS, _LEAST_BATCH))
-        self._least_points = min(len(task.start) + 4, self.batch // 2)
+        self._least_points = min(len(task.start) + _SPARE_IN_FIT, self.batch // 2)
 
     def advance(self, state: State, recent: Observations, evaluations: int) -> State:
         """Learn from `recent`, of which `evaluations` were of the budget."""
@@ -137,11 +139,8 @@ class Search:
         share = _FIRST_MARGIN_SHARE + (1 - _FIRST_MARGIN_SHARE) * progress**2
         margins = share * fitted.margins
         margins[0] = fitted.margins[0]  # to run ahead of the limits is enough
-        reach = _LONG_REACH if progress < _SETTLING else _SHORT_REACH
         caution = min(_FIRST_CAUTION + progress**2, 1.0)
-        plan = planner.plan(region.centre, region.live, margins, reach, caution)
-        if plan.unmet.any() and reach < _LONG_REACH:
-            plan = planner.plan(region.centre, region.live, margins, reach := _LONG_REACH, caution)
+        plan = planner.plan(region.centre, region.live, margins, _STEP_REACH, caution)
 
         target, rivals, has_noisy_limit = plan.design, [], any(state.noisy[1:])
         if region.surveying:
@@ -156,7 +155,7 @@ class Search:
         answer = round_fine(planner, answer, fitted.margins, fitted.reach, evaluations)
 
         fitting = _new_points_used(plan, planner, fitted.near, evaluations - state.fitted_at)
-        state = widths.move(state, region, plan, target, reach, fitting, is_early=progress < _SETTLING)
+        state = widths.move(state, region, plan, target, _STEP_REACH, fitting, is_early=progress < _SETTLING)
         rival_share = RIVAL_SHARE if has_noisy_limit or not region.coarse.all() else _FEW_RIVAL_SHARE
         designs = np.array([task.space.nearest(x, region.scales) for x in rivals]).reshape(-1, len(target))
         state = replace(

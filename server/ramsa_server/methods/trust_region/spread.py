@@ -25,8 +25,6 @@ _STILL, _STEERING = 0.7, 4.0
 _TAIL_FAILURES, _MOST_TAIL, _LEAST_TAIL = 2, 0.25, 60
 _LEAST_THRESHOLD = 0.1  # spreads; a tail that starts lower is mostly ties
 _MOST_HEAVINESS = 3.0  # of a tail over a normal's, which frees it from the bulk
-
-
 # Its furthest third shows how heavy it is. Its furthest eighth is clipped, so that no spike tilts the fit.
 _TAIL_MIDDLE, _TAIL_CAP = 3, 8
 _LEAST_TAIL_VARIANCE = 0.1  # a tail of ties would otherwise look exact

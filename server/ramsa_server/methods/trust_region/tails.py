@@ -12,6 +12,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from ramsa_server.methods.interface import Array, Risk
+from ramsa_server.methods.shared.margins import NARROWEST_MARGIN
 
 _KNOTS = 9  # more are no more exact
 _SPANS = (2.6, 1.7, 1.0)  # how far below the level the curve starts, in normal scores; the first that fits
@@ -22,12 +23,7 @@ _BEND_STEPS = np.gradient(_BENDS)
 # The prior on the bend, past the bulk's skew. A ratio of normals, as in most stresses, bends about this much.
 _USUAL_BEND, _BEND_SPREAD, _MOST_SKEW = 0.05, 0.08, 0.5
 _SKEW_SHARE = 0.8  # that reaches the tail: all of a lognormal's does, and half of a Gumbel's
-# A long tail often comes from the worst of several parts, and then its shape changes across the region.
-_MILD_BEND, _MOST_INFLATION = 0.1, 0.3  # the error grows by the bend past the first, up to the second
-# The margins, in standard errors, at which the curve's bound must reach the order statistics'. A curve that
-# does not fit must do so with the least margin in use.
-_TYPICAL_MARGIN, _MISFIT_MARGIN = 2.2, 1.6
-_FLOOR, _MISFIT_FLOOR = 0.6, 1.0  # and the order statistics' own margins; an ample sample doubles the second
+_TYPICAL_MARGIN = 2.2  # standard errors, by which a limit is held inside this estimate
 _SPACING = 1.5  # standard errors on either side of an order statistic, whose distance gives its error
 _CERTAIN = 3.0  # standard errors of an order statistic, above which the quantile cannot lie
 _LEAST_EXCESSES, _AMPLE_EXCESSES = 5, 30  # past the level, for the sample to say anything; to need no curve
@@ -71,17 +67,17 @@ def estimate_tail(ordered: Array, risk: Risk) -> Tail:
     def seen_at(errors: float) -> float:
         return float(ordered[min(max(rank(errors), 0), count - 1)])
 
-    margin, floor = _TYPICAL_MARGIN, _FLOOR
     if not fits:
-        # Such a curve is trusted less, unless the sample has too little tail to take its place.
-        margin, floor = _MISFIT_MARGIN, _MISFIT_FLOOR * (1 + min(count * share / _AMPLE_EXCESSES, 1.0))
+        # With any margin, it must then reach the order statistics' own bound, which a larger sample widens.
         factor = max((seen_at(_SPACING) - seen_at(-_SPACING)) / (2 * _SPACING) / curve.error, 1.0)
-        curve = replace(curve, error=factor * curve.error, slope=factor * curve.slope)
-    bound = max(curve.value + margin * curve.error, seen_at(floor))
+        seen_bound = seen_at(1 + min(count * share / _AMPLE_EXCESSES, 1.0))
+        value = max(curve.value, seen_bound - NARROWEST_MARGIN * factor * curve.error)
+        curve = Tail(value, factor * curve.error, factor * curve.slope, curve.bend)
+    bound = curve.value + (_TYPICAL_MARGIN if fits else NARROWEST_MARGIN) * curve.error
     if (certain := rank(_CERTAIN) + 1) < count and ordered[certain] < bound:
         value = min(curve.value, seen_at(0.0))
         return replace(curve, value=value, error=float(ordered[certain] - value) / _TYPICAL_MARGIN)
-    return replace(curve, value=bound - margin * curve.error)
+    return curve
 
 
 def _average(values: Array) -> Tail:
@@ -146,6 +142,5 @@ def _fit_knots(ordered: Array, scores: Array, target: float, risk: Risk) -> tupl
     weights /= weights.sum()
     value = weights @ values
     error = np.sqrt(weights @ (variances + (values - value) ** 2))
-    error *= 1 + min(max(weights @ _BENDS - _MILD_BEND, 0.0), _MOST_INFLATION)
     slope, bend = weights @ (b * np.exp(_BENDS * target)), float(weights @ _BENDS)
     return Tail(float(value), float(error), float(slope), bend or 1e-9), float(misfit.min())

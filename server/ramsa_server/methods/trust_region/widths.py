@@ -1,13 +1,13 @@
 """The next region. Wide gives sharp slopes and fast travel; narrow keeps the models true."""
 
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
 from ramsa_server.methods.interface import Array, Task
 from ramsa_server.methods.shared.scales import Scales
 from ramsa_server.methods.space.rules import Mask
-from ramsa_server.methods.trust_region.basis import Basis
 from ramsa_server.methods.trust_region.plan import Plan
 from ramsa_server.methods.trust_region.region import Region
 from ramsa_server.methods.trust_region.state import State
@@ -27,7 +27,6 @@ _SHARED = 0.5  # of the pairs; their differences then show a kink, so a mean is 
 _LARGEST_ERROR = 0.25  # of the noise; misfit inflates the error, and must not widen the region by that
 _MOST_BEND = 2.5  # times the noise, for all variables together; past it, residuals are mostly misfit
 _HIDDEN = 0.2  # of the noise: a slope that the points of one fit cannot show
-_MINOR_NOISE = 0.1  # of all, weighted by the multipliers: such a surface does not limit the widths
 _TRAVELLING_DRIFT = 0.5  # widths
 # A variable that a slope of this many standard errors holds on a bound is sampled in this share of its width.
 _CLEAR_SLOPE, _PRESSED_SCATTER = 3.0, 0.4
@@ -67,13 +66,21 @@ def move(
     state: State, region: Region, plan: Plan, target: Array, reach: float, used: float, is_early: bool
 ) -> State:
     """Step to `target` and resize. The models `used` this share of the new points."""
-    task, scales = region.task, Scales(region.task)
-    centre, (slopes, variances) = task.space.nearest(target, region.scales), _slopes(plan, region.basis)
+    task, scales, basis = region.task, Scales(region.task), region.basis
+    centre = task.space.nearest(target, region.scales)
     drift, ranges = (state.drift + centre - state.centre) / 2 * region.live, scales.ranges(centre)
+    slopes = basis.slopes(np.array([surface.coefficients for surface in plan.surfaces]))
+    variances = basis.slopes(np.abs([surface.covariance.diagonal() for surface in plan.surfaces]))
+    curvatures = np.array([basis.curvatures(surface.coefficients) for surface in plan.surfaces])
+
     hidden = plan.multipliers @ np.abs(slopes) < _HIDDEN * plan.noises.sum()
-    opening_up = is_early & (ranges < 1) & (state.widths < FIRST_WIDTH) & hidden
-    growth = np.where(opening_up, _OPEN_UP, _GROW)
-    resting = _resting(state, region, plan, growth if used > _FITTING else None, ranges)
+    growth = np.where(is_early & (ranges < 1) & (state.widths < FIRST_WIDTH) & hidden, _OPEN_UP, _GROW)
+    growing = growth if used > _FITTING else _MISFIT_SHRINK
+    resting = state.widths * np.minimum(_resting_factors(state, task, plan, curvatures, variances), growing)
+    # A spread or a chance that changes fast is well described only close by.
+    for surface in compress(plan.surfaces, plan.noises):
+        widest = np.maximum(state.widths / (surface.steepness + 1e-9), _NARROWEST_FOR_STEEPNESS * ranges)
+        resting = np.minimum(resting, widest)
 
     # Steps that keep one direction widen the region.
     travelling = _TRAVEL * np.abs(drift) / reach
@@ -87,36 +94,18 @@ def move(
     return replace(state, centre=centre, widths=widths, scatter=scatter, drift=drift)
 
 
-def _slopes(plan: Plan, basis: Basis) -> tuple[Array, Array]:
-    """(surfaces, variables): the slopes at the centre, and their variances."""
-    coefficients = np.array([surface.coefficients for surface in plan.surfaces])
-    variances = np.abs([surface.covariance.diagonal() for surface in plan.surfaces])
-    return basis.slopes(coefficients), basis.slopes(variances)
+def _resting_factors(state: State, task: Task, plan: Plan, curvatures: Array, variances: Array) -> Array:
+    """How much each width may grow if the centre stays: equation 7 of docs/trust-region.md.
 
-
-def _resting(state: State, region: Region, plan: Plan, growth: Array | None, ranges: Array) -> Array:
-    """The widths that suit a centre that stays: equation 7 of docs/trust-region.md.
-
-    There is no `growth` if the models fit too few new points.
+    Each surface has a row of `curvatures`, and a row of its slopes' `variances`.
     """
-    task, basis, widths = region.task, region.basis, state.widths
-    surfaces, multipliers, noises = plan.surfaces, plan.multipliers, plan.noises
     is_shared = task.common_seeds and state.sharing > _SHARED
     is_lenient = state.noisy[0] and task.risks[0].kind == "mean" and not is_shared
     weights = np.where(is_lenient & (plan.columns == 0), _MEAN_CURVATURE_WEIGHT, 1.0)
     # Only the slopes of an objective matter, and shared seeds make those far more exact than its level.
-    levels = np.abs([surface.covariance[0, 0] for surface in surfaces])
-    errors = multipliers * np.sqrt(np.where(plan.columns == 0, _slopes(plan, basis)[1].mean(axis=1), levels))
-    error = np.minimum(errors, _LARGEST_ERROR * noises).sum()
-    curvatures = (multipliers * weights) @ [basis.curvatures(surface.coefficients) for surface in surfaces]
-    factors = np.sqrt(error / (curvatures + 1e-9 * error + 1e-300))
-    bend = curvatures.sum() / (noises.sum() + 1e-300)
-    resting: Array = widths * np.minimum(
-        np.minimum(factors, _MISFIT_SHRINK if growth is None else growth), (_MOST_BEND / (bend + 1e-9)) ** 0.5
-    )
-
-    for surface, noise in zip(surfaces, noises, strict=True):
-        if noise > _MINOR_NOISE * noises.sum() or (noise and surface.overshoot < 0):
-            widest = np.maximum(widths / (surface.steepness + 1e-9), _NARROWEST_FOR_STEEPNESS * ranges)
-            resting = np.minimum(resting, widest)
-    return resting
+    levels = np.abs([surface.covariance[0, 0] for surface in plan.surfaces])
+    errors = plan.multipliers * np.sqrt(np.where(plan.columns == 0, variances.mean(axis=1), levels))
+    error = np.minimum(errors, _LARGEST_ERROR * plan.noises).sum()
+    bends = (plan.multipliers * weights) @ curvatures
+    together = _MOST_BEND * plan.noises.sum() / (bends.sum() + 1e-9 * plan.noises.sum() + 1e-300)
+    return np.asarray(np.sqrt(np.minimum(error / (bends + 1e-9 * error + 1e-300), together)))

@@ -13,9 +13,9 @@ from ramsa_server.methods.verification import allowed_violations
 # In standard errors. Real misses are about twice as frequent as these say, and 90% must be feasible.
 NARROWEST_MARGIN, _WIDEST_MARGIN = 1.8, 3.3
 # A margin is insurance, and less is bought where it is dear: with few data, or where the objective is steep.
-_USUAL_MISS, _LEAST_MISS, _MOST_MISS = 0.012, 0.008, 0.09
-_USUAL_EVALUATIONS, _USUAL_COST = 5000, 0.011
-_BY_EVALUATIONS, _BY_COST = 0.8, 2.4  # exponents, which hold feasibility at 95% while a margin is affordable
+_LEAST_MISS, _MOST_MISS = 0.007, 0.09
+_USUAL_EVALUATIONS, _USUAL_COST = 5000, 0.009
+_BY_EVALUATIONS, _BY_COST = 1.1, 2.4  # exponents, which keep 95% feasible while a margin is affordable
 _UNLUCKY_VERIFICATION = 0.12  # of a design at the aim; the search's own margin lowers it further
 _SKEW_WIDENING = {"mean": 1.2, "cvar": 1.9}  # of verification's bound over the normal one; a tail is skewed
 
@@ -26,7 +26,7 @@ def allowed_miss(evaluations: int, cost: float) -> float:
     `cost` is that of one standard error of margin on all of them, as a share of the objective.
     """
     dearness = max((_USUAL_EVALUATIONS / evaluations) ** _BY_EVALUATIONS, (cost / _USUAL_COST) ** _BY_COST)
-    return float(np.clip(_USUAL_MISS * dearness, _LEAST_MISS, _MOST_MISS))
+    return float(np.clip(_LEAST_MISS * dearness, _LEAST_MISS, _MOST_MISS))
 
 
 def share_margins(costs: Array, miss: float) -> Array:

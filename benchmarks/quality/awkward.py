@@ -107,6 +107,12 @@ def _basins(x, rng, size):
     return (np.minimum(3 + ((x - 1) ** 2).sum(), 1 + ((x - 7) ** 2).sum() / 20) + rng.normal(0, 0.1, size),)
 
 
+def _crater(x, rng, size):
+    """The start is in a narrow hollow, whose outer walls fall away to a plateau that is twice as dear."""
+    square = ((x - (11, 8, 10)) ** 2).sum()
+    return (2 + 2 * np.exp(-square / 36) - 3 * np.exp(-square / 4) + rng.normal(0, 0.5, size),)
+
+
 def _exact(x, rng, size):
     return x @ (1, 2, 1) + rng.normal(0, 0.5, size), 600 / (x[0] * x[1] ** 2) + 4 / x[2]
 
@@ -123,6 +129,7 @@ TINY_START = BuiltinProblem(
 )
 POLES = BuiltinProblem("poles", _poles, 9.0, variables([0.01] * 4, [80] * 4, [8] * 4), _COST)
 BASINS = BuiltinProblem("a poor basin", _basins, 1.0, variables([0] * 2, [10] * 2, [0.5] * 2), _COST)
+CRATER = BuiltinProblem("a crater", _crater, 1.0, variables([0] * 3, [100] * 3, (10.5, 8.3, 10)), _COST)
 EXACT_LIMIT = BuiltinProblem(
     "a limit with no noise",
     _exact,

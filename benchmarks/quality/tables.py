@@ -74,6 +74,7 @@ _AWKWARD = [
     _at(5000, awkward.ROSENBROCK, 0.05),
     *(_at(1000, row, 0.05) for row in (awkward.TINY_START, awkward.POLES, awkward.EXACT_LIMIT)),
     _at(2000, awkward.BASINS, 0.05),
+    _at(1000, awkward.CRATER, 0.22),  # where the start is
     _at(1000, awkward.SAWTOOTH, 0.1),
     _at(1000, awkward.PLAIN_FILTER, _within("filter", 88.9)),
     _at(5000, awkward.SERIES, 0.1),
@@ -104,7 +105,7 @@ TABLES = {
         Experiment(awkward.PLATE, runs=40, overrides={"budget": 600}),
     ],
     "varied": [
-        Experiment(problem, 0.1 if problem.name == "assets" else 0.05, cases=WORST_CASES.get(problem.name))
-        for problem in STRUCTURES + OPERATIONS
+        Experiment(row, 0.1 if row.name == "assets" else 0.05, runs=50, cases=WORST_CASES.get(row.name))
+        for row in STRUCTURES + OPERATIONS
     ],
 }

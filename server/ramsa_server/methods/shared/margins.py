@@ -25,8 +25,11 @@ def allowed_miss(evaluations: int, cost: float) -> float:
 
     `cost` is that of one standard error of margin on all of them, as a share of the objective.
     """
-    dearness = max((_USUAL_EVALUATIONS / evaluations) ** _BY_EVALUATIONS, (cost / _USUAL_COST) ** _BY_COST)
-    return float(np.clip(_LEAST_MISS * dearness, _LEAST_MISS, _MOST_MISS))
+    scarcity, dearness = (
+        (_USUAL_EVALUATIONS / evaluations) ** _BY_EVALUATIONS,
+        (cost / _USUAL_COST) ** _BY_COST,
+    )
+    return float(min(_LEAST_MISS * max(1, scarcity, dearness), _MOST_MISS))
 
 
 def share_margins(costs: Array, miss: float) -> Array:

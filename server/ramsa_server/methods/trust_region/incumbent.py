@@ -22,6 +22,7 @@ _LEAST_REPEATS = 4  # to measure an output's noise
 _LEAST_FOR_CVAR = 20  # to fit a tail's curve
 _LEAST_TO_VOUCH = 20  # passes, for the start to be a better guess than a design that fails
 _FALSE_WINNER = 0.01  # the chance that any of the designs compared has a mean above its bound
+_MOST_FOR_START = 0.05  # of the budget, to learn whether the start is as good as its first evaluations say
 
 
 @dataclass(frozen=True)
@@ -40,10 +41,12 @@ def challenge(state: State, previous: Array, recent: Observations, task: Task, m
     # The lower upper bound wins. But to show that a noisy limit holds is dear, so the gain must be clear.
     to_beat = np.inf if failing else 2 * value - high if any(state.noisy[1:]) else high
     best = find_incumbent(recent, np.array(state.noisy), task, to_beat)
+    if may_go_back and _start_looks_better(state, recent, task):
+        state = _repeating(state, task.start)
     if best is None or best.bound >= to_beat:
         return state
     if any(best.unproven) and may_go_back:
-        state = replace(state, rivals=best.x[None], rival_scatter=0 * best.x[None], rival_share=RIVAL_SHARE)
+        state = _repeating(state, best.x)
     if any(best.unproven) and not (failing and best.count >= _LEAST_TO_VOUCH):
         return replace(state, start_ahead=best.count * (not failing))
     if may_go_back and np.array_equal(previous, best.x) and (failing or best.bound < value):
@@ -63,15 +66,31 @@ def challenge(state: State, previous: Array, recent: Observations, task: Task, m
     )
 
 
+def _repeating(state: State, x: Array) -> State:
+    return replace(state, rivals=x[None], rival_scatter=0 * x[None], rival_share=RIVAL_SHARE)
+
+
+def _at_start(recent: Observations, task: Task) -> Mask:
+    return np.asarray((np.abs(recent.x - task.start) <= 1e-12 * task.start).all(axis=1))
+
+
+def _start_looks_better(state: State, recent: Observations, task: Task) -> bool:
+    """Under loud noise the first steps may leave a good start before its evaluations can vouch for it."""
+    own, low = recent.outputs[_at_start(recent, task)], state.estimates[0].low
+    if task.epistemic or not task.has_objective or task.risks[0].kind != "mean" or low is None:
+        return False
+    is_affordable = state.noisy[0] and 0 < len(own) < _MOST_FOR_START * task.budget
+    return bool(is_affordable and own[:, 0].mean() < low and (own[:, 1:] <= 0).all())
+
+
 def find_incumbent(recent: Observations, noisy: Mask, task: Task, to_beat: float) -> Incumbent | None:
     """Where a limit has noise, only the start is considered: of many designs, some would pass by luck."""
     if task.epistemic or not task.has_objective:
         return None
-    outputs, bound, x = recent.outputs, np.inf, task.start
-    rows = (np.abs(recent.x - x) <= 1e-12 * x).all(axis=1)
+    x, rows, bound = task.start, _at_start(recent, task), np.inf
     if not noisy[1:].any() and (task.risks[0].kind == "mean" or not noisy[0]):
         x, rows, bound = _best_design(recent, bool(noisy[0]), task) or (x, rows, bound)
-    own = task.with_groups(outputs[rows])
+    own = task.with_groups(recent.outputs[rows])
     if not len(own) or np.isnan(own).any() or own[:, 0].mean() >= to_beat:
         return None
     is_noisy = [*noisy.tolist(), *(bool(noisy[list(group.columns)].any()) for group in task.groups)]

@@ -25,8 +25,6 @@ _INNER_PARTS = (3, 10, 40)  # the nearest thirds, tenths and so on, in which a p
 _RUNG = 0.6  # each smaller neighbourhood keeps this share of the points
 _HUBER_ROUNDS = 3  # a test for misfit needs no exact fit
 _HUBER = 2.5  # mean absolute residuals, or 2 standard deviations of a normal: Huber's threshold
-_MOST_RESIDUAL = 1.2  # times the pure error; less misfit than that is worth the further points
-_ABSOLUTE_SCATTER = 0.75  # of a normal's absolute value, over its mean
 _FALSE_ALARM = 0.002  # of each test for misfit; a search makes hundreds
 
 
@@ -93,14 +91,8 @@ def standardize(y: Array) -> tuple[Array, Array, Array]:
     return median, scale, (y - median) / scale
 
 
-def trusted_counts(
-    near: Neighbourhood, columns: list[int], means: Mask, basis: Basis, least_share: float
-) -> list[int]:
-    """For each column, the most points whose fit leaves no pattern in the residuals nearest the centre.
-
-    For the columns that are noisy `means`, the residuals must also be about as small as the noise.
-    """
-    repeats = np.flatnonzero((near.x[1:] == near.x[:-1]).all(axis=1) & (np.diff(near.streams) != 0))
+def trusted_counts(near: Neighbourhood, columns: list[int], basis: Basis, least_share: float) -> list[int]:
+    """For each column, the most points whose fit leaves no pattern in the residuals nearest the centre."""
     distinct, outputs = np.cumsum(near.distinct), near.outputs[:, columns]
     counts = np.empty(len(columns), dtype=int)
     pending, size, fewest = np.arange(len(columns)), int(distinct[-1]), fewest_points(basis)
@@ -111,15 +103,14 @@ def trusted_counts(
             break
         inner = [size // part for part in _INNER_PARTS if size // part >= 2 * basis.variables + _SPARE_POINTS]
         ends = np.searchsorted(distinct, inner or [size // 2], side="right")
-        residuals, clipped = _robust_residuals(near.terms[:count], outputs[:count, pending])
-        misfit = _has_pattern(near.terms, clipped, ends, basis)
-        misfit |= means[pending] & _lacks_fit(residuals, repeats[repeats < count - 1])
+        residuals = _robust_residuals(near.terms[:count], outputs[:count, pending])
+        misfit = _has_pattern(near.terms, residuals, ends, basis)
         pending, size = pending[misfit], max(int(size * _RUNG), fewest)
     return list(map(int, counts))
 
 
-def _robust_residuals(terms: Array, outputs: Array) -> tuple[Array, Array]:
-    """(columns, points): those of a Huber fit, and the same with the outliers clipped."""
+def _robust_residuals(terms: Array, outputs: Array) -> Array:
+    """(columns, points): those of a Huber fit, with the outliers clipped."""
     y = np.ascontiguousarray(np.clip(standardize(outputs)[2], -OUTLYING, OUTLYING).T)
     inverse = ridge_inverse(terms.T @ terms, 1e-12)
     fitted, residuals = np.zeros_like(y), y
@@ -128,16 +119,7 @@ def _robust_residuals(terms: Array, outputs: Array) -> tuple[Array, Array]:
         residuals = y - fitted
         limit = _HUBER * np.abs(residuals).mean(axis=1, keepdims=True)
         residuals = np.minimum(np.maximum(residuals, -limit), limit)
-    return y - fitted, residuals
-
-
-def _lacks_fit(residuals: Array, repeats: Indices) -> Mask:
-    """The lack-of-fit test of regression: repeats of a design show the pure error, and the rest is misfit."""
-    if len(repeats) < 2:
-        return np.zeros(len(residuals), dtype=bool)
-    pure = np.abs(residuals[:, repeats + 1] - residuals[:, repeats]).mean(axis=1) / np.sqrt(2)
-    allowed = _MOST_RESIDUAL * (1 + 2 * _ABSOLUTE_SCATTER / np.sqrt(len(repeats)))
-    return np.asarray((np.abs(residuals).mean(axis=1) > allowed * pure) & (pure > 0))
+    return residuals
 
 
 def _has_pattern(terms: Array, residuals: Array, ends: Indices, basis: Basis) -> Mask:

@@ -99,9 +99,8 @@ def fit_outputs(
     for column, warp in warps.items():
         warped.outputs[:, column] = warp(near.outputs[:, column])
 
-    means = noisy[ordinary] & [aims[column].kind == "mean" for column in ordinary]
     least_share = _LEAST_IN_SURVEY * (surveying and bool(task.space.continuous.any()))
-    counts = trusted_counts(warped, ordinary, means, basis, least_share)
+    counts = trusted_counts(warped, ordinary, basis, least_share)
     trusted = {count: warped.only(slice(count)) for count in counts}
     for column, count in zip(ordinary, counts, strict=True):
         risk = aims[column]

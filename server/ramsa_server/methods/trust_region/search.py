@@ -25,8 +25,8 @@ from ramsa_server.methods.trust_region.survey import Survey, round_fine
 _OBJECTIVE_MARGIN, _CRASH_MARGIN = 0.7, 0.3
 _FIRST_MARGIN_SHARE = 0.3  # of the margins, that the centre keeps at first; it keeps all of them at the end
 _FIRST_CAUTION = 0.2  # the same for the growth of the errors with distance, which holds a step near its data
-# In widths, of which the points reach 1.7: a step, the design, and a design that must go far to meet a limit.
-_STEP_REACH, _DESIGN_REACH, _LONG_REACH = 1.5, 0.7, 2.0
+# In widths: the design stays among its data, unless it must go far to meet a limit or to reach another cell.
+_DESIGN_REACH, _LONG_REACH = 0.7, 2.0
 
 # Shares of the budget: shared seeds; no going back; long moves; roaming over a plateau; other cells.
 _SHARING, _OPENING, _SETTLING, _ROAMING, _SURVEYING = 0.05, 0.15, 0.3, 0.5, 0.6
@@ -140,7 +140,7 @@ class Search:
         margins = share * fitted.margins
         margins[0] = fitted.margins[0]  # to run ahead of the limits is enough
         caution = min(_FIRST_CAUTION + progress**2, 1.0)
-        plan = planner.plan(region.centre, region.live, margins, _STEP_REACH, caution)
+        plan = planner.plan(region.centre, region.live, margins, widths.STEP_REACH, caution)
 
         target, rivals, has_noisy_limit = plan.design, [], any(state.noisy[1:])
         if region.surveying:
@@ -155,7 +155,7 @@ class Search:
         answer = round_fine(planner, answer, fitted.margins, fitted.reach, evaluations)
 
         fitting = _new_points_used(plan, planner, fitted.near, evaluations - state.fitted_at)
-        state = widths.move(state, region, plan, target, _STEP_REACH, fitting, is_early=progress < _SETTLING)
+        state = widths.move(state, region, plan, target, fitting, is_early=progress < _SETTLING)
         rival_share = RIVAL_SHARE if has_noisy_limit or not region.coarse.all() else _FEW_RIVAL_SHARE
         designs = np.array([task.space.nearest(x, region.scales) for x in rivals]).reshape(-1, len(target))
         state = replace(

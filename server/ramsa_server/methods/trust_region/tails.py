@@ -67,14 +67,14 @@ def estimate_tail(ordered: Array, risk: Risk) -> Tail:
     def seen_at(errors: float) -> float:
         return float(ordered[min(max(rank(errors), 0), count - 1)])
 
+    margin = _TYPICAL_MARGIN if fits else NARROWEST_MARGIN
     if not fits:
         # With any margin, it must then reach the order statistics' own bound, which a larger sample widens.
         factor = max((seen_at(_SPACING) - seen_at(-_SPACING)) / (2 * _SPACING) / curve.error, 1.0)
         seen_bound = seen_at(1 + min(count * share / _AMPLE_EXCESSES, 1.0))
-        value = max(curve.value, seen_bound - NARROWEST_MARGIN * factor * curve.error)
-        curve = Tail(value, factor * curve.error, factor * curve.slope, curve.bend)
-    bound = curve.value + (_TYPICAL_MARGIN if fits else NARROWEST_MARGIN) * curve.error
-    if (certain := rank(_CERTAIN) + 1) < count and ordered[certain] < bound:
+        value = max(curve.value, seen_bound - margin * factor * curve.error)
+        curve = replace(curve, value=value, error=factor * curve.error, slope=factor * curve.slope)
+    if (certain := rank(_CERTAIN) + 1) < count and ordered[certain] < curve.value + margin * curve.error:
         value = min(curve.value, seen_at(0.0))
         return replace(curve, value=value, error=float(ordered[certain] - value) / _TYPICAL_MARGIN)
     return curve

@@ -18,6 +18,7 @@ _NARROWEST = 1e-6  # any less, and a model would fit the simulator's rounding
 _NARROWEST_FOR_STEEPNESS = 1e-3  # a sharp edge stays steep at any width
 _NARROWEST_IN_SURVEY = 0.02  # other cells have their best designs elsewhere, which the models must reach
 
+STEP_REACH = 1.5  # widths, of which the points reach 1.7
 # The most that a width changes in one fit: narrowing, widening at rest, travelling, and from a tiny start.
 _SHRINK, _GROW, _TRAVEL, _OPEN_UP = 0.6, 1.25, 1.8, 3.0
 _MISFIT_SHRINK, _FITTING = 0.85, 0.8  # when the models could use less than this share of the new points
@@ -25,7 +26,6 @@ _MISFIT_SHRINK, _FITTING = 0.85, 0.8  # when the models could use less than this
 _MEAN_CURVATURE_WEIGHT = 0.003
 _SHARED = 0.5  # of the pairs; their differences then show a kink, so a mean is held as strictly as a limit
 _LARGEST_ERROR = 0.25  # of the noise; misfit inflates the error, and must not widen the region by that
-_MOST_BEND = 2.5  # times the noise, for all variables together; past it, residuals are mostly misfit
 _HIDDEN = 0.2  # of the noise: a slope that the points of one fit cannot show
 _TRAVELLING_DRIFT = 0.5  # widths
 # A variable that a slope of this many standard errors holds on a bound is sampled in this share of its width.
@@ -62,9 +62,7 @@ def is_travelling(state: State) -> bool:
     return bool((np.abs(state.drift) > _TRAVELLING_DRIFT * state.widths).any())
 
 
-def move(
-    state: State, region: Region, plan: Plan, target: Array, reach: float, used: float, is_early: bool
-) -> State:
+def move(state: State, region: Region, plan: Plan, target: Array, used: float, is_early: bool) -> State:
     """Step to `target` and resize. The models `used` this share of the new points."""
     task, scales, basis = region.task, Scales(region.task), region.basis
     centre = task.space.nearest(target, region.scales)
@@ -74,16 +72,17 @@ def move(
     curvatures = np.array([basis.curvatures(surface.coefficients) for surface in plan.surfaces])
 
     hidden = plan.multipliers @ np.abs(slopes) < _HIDDEN * plan.noises.sum()
-    growth = np.where(is_early & (ranges < 1) & (state.widths < FIRST_WIDTH) & hidden, _OPEN_UP, _GROW)
-    growing = growth if used > _FITTING else _MISFIT_SHRINK
-    resting = state.widths * np.minimum(_resting_factors(state, task, plan, curvatures, variances), growing)
+    opening = np.clip(FIRST_WIDTH / state.widths, _GROW, _OPEN_UP)
+    growth = np.where(is_early & (ranges < 1) & hidden, opening, _GROW)
+    factors = _resting_factors(state, task, plan, curvatures, variances)
+    resting = state.widths * np.minimum(factors, growth if used > _FITTING else _MISFIT_SHRINK)
     # A spread or a chance that changes fast is well described only close by.
     for surface in compress(plan.surfaces, plan.noises):
         widest = np.maximum(state.widths / (surface.steepness + 1e-9), _NARROWEST_FOR_STEEPNESS * ranges)
         resting = np.minimum(resting, widest)
 
     # Steps that keep one direction widen the region.
-    travelling = _TRAVEL * np.abs(drift) / reach
+    travelling = _TRAVEL * np.abs(drift) / STEP_REACH
     wanted = np.minimum(np.maximum(resting, travelling), np.minimum(scales.widest(centre), _WIDEST))
     wanted = np.clip(wanted, _SHRINK * state.widths, np.maximum(growth, _TRAVEL) * state.widths)
     widths = limited(task, centre, np.where(region.live, wanted, state.widths))
@@ -107,5 +106,4 @@ def _resting_factors(state: State, task: Task, plan: Plan, curvatures: Array, va
     errors = plan.multipliers * np.sqrt(np.where(plan.columns == 0, variances.mean(axis=1), levels))
     error = np.minimum(errors, _LARGEST_ERROR * plan.noises).sum()
     bends = (plan.multipliers * weights) @ curvatures
-    together = _MOST_BEND * plan.noises.sum() / (bends.sum() + 1e-9 * plan.noises.sum() + 1e-300)
-    return np.asarray(np.sqrt(np.minimum(error / (bends + 1e-9 * error + 1e-300), together)))
+    return np.asarray(np.sqrt(error / (bends + 1e-9 * error + 1e-300)))

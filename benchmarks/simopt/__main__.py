@@ -46,19 +46,22 @@ def _show(title: str, by_problem: dict[str, dict[str, Score]]) -> int:
 def main() -> int:
     parser = runs.parser(__doc__)
     parser.add_argument("problems", nargs="*", metavar="PROBLEM", help="by default, all")
-    parser.add_argument("--peer-runs", type=runs.positive, default=_PEER_RUNS)
+    parser.add_argument("--peer-runs", type=runs.positive)
     options = parser.parse_args()
     runs.refuse_unknown(parser, "problem", options.problems, list(CASES))
     if not find_spec("simopt"):
         parser.error("SimOpt is not installed: pip install 'ramsa[benchmarks]'")
     from benchmarks.simopt import testbed
 
-    series, solvers, peer_seeds = [], {}, range(runs.FIRST_SEED, runs.FIRST_SEED + options.peer_runs)
+    series, solvers = [], {}
     for case in map(CASES.get, options.problems or CASES):
         peers = testbed.peers(case)
         solvers[case.name] = [OURS, *peers]
+        seeds = runs.seeds(options, _RUNS * case.runs_factor)
+        peer_runs = options.peer_runs or _PEER_RUNS * case.runs_factor
+        peer_seeds = range(runs.FIRST_SEED, runs.FIRST_SEED + peer_runs)
         series += [
-            runs.Series(OURS, case.name, partial(testbed.run_ours, case), runs.seeds(options, _RUNS)),
+            runs.Series(OURS, case.name, partial(testbed.run_ours, case), seeds),
             *(
                 runs.Series(name, case.name, partial(testbed.run_peer, name, case), peer_seeds)
                 for name in peers

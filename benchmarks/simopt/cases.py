@@ -16,6 +16,7 @@ class Case:
     rules: tuple[str, ...] = ()
     # SimOpt writes a chance constraint as the mean of a flag. This is its level; None is a true mean.
     level: float | None = None
+    runs_factor: int = 1  # for both sides, where a few stalled runs set a mean
 
 
 def _total(count: int) -> str:
@@ -26,7 +27,7 @@ BOXES = (
     Case("CNTNEWS-1", 2000, 10),
     Case("PARAMESTI-1", 2000),
     Case("SSCONT-1", 400, 6000),
-    Case("IRONORECONT-1", 200, 1000),
+    Case("IRONORECONT-1", 200, 1000, runs_factor=5),
     Case("SAN-2", 2000),
     Case("FACSIZE-1", 5000, 3000, level=0.95),
     Case("CONTAM-2", 5000, level=0.8),

@@ -36,12 +36,15 @@ class Incumbent:
 
 def challenge(state: State, previous: Array, recent: Observations, task: Task, may_go_back: bool) -> State:
     """Answer with the incumbent if it is safe and better. Go back to it if a round has not beaten it."""
+    if task.epistemic or not task.has_objective:
+        return state
+    at_start = np.asarray((np.abs(recent.x - task.start) <= 1e-12 * task.start).all(axis=1))
     value, high = state.estimates[0].value or 0.0, state.estimates[0].high or 0.0
     failing = any(map(clearly_fails, task.judged_risks[1:], state.estimates[1:]))
     # The lower upper bound wins. But to show that a noisy limit holds is dear, so the gain must be clear.
     to_beat = np.inf if failing else 2 * value - high if any(state.noisy[1:]) else high
-    best = find_incumbent(recent, np.array(state.noisy), task, to_beat)
-    if may_go_back and _start_looks_better(state, recent, task):
+    best = find_incumbent(recent, at_start, np.array(state.noisy), task, to_beat)
+    if may_go_back and _start_looks_better(state, recent.outputs[at_start], task):
         state = _repeating(state, task.start)
     if best is None or best.bound >= to_beat:
         return state
@@ -70,24 +73,20 @@ def _repeating(state: State, x: Array) -> State:
     return replace(state, rivals=x[None], rival_scatter=0 * x[None], rival_share=RIVAL_SHARE)
 
 
-def _at_start(recent: Observations, task: Task) -> Mask:
-    return np.asarray((np.abs(recent.x - task.start) <= 1e-12 * task.start).all(axis=1))
-
-
-def _start_looks_better(state: State, recent: Observations, task: Task) -> bool:
+def _start_looks_better(state: State, own: Array, task: Task) -> bool:
     """Under loud noise the first steps may leave a good start before its evaluations can vouch for it."""
-    own, low = recent.outputs[_at_start(recent, task)], state.estimates[0].low
-    if task.epistemic or not task.has_objective or task.risks[0].kind != "mean" or low is None:
+    low = state.estimates[0].low
+    if task.risks[0].kind != "mean" or low is None:
         return False
     is_affordable = state.noisy[0] and 0 < len(own) < _MOST_FOR_START * task.budget
     return bool(is_affordable and own[:, 0].mean() < low and (own[:, 1:] <= 0).all())
 
 
-def find_incumbent(recent: Observations, noisy: Mask, task: Task, to_beat: float) -> Incumbent | None:
+def find_incumbent(
+    recent: Observations, at_start: Mask, noisy: Mask, task: Task, to_beat: float
+) -> Incumbent | None:
     """Where a limit has noise, only the start is considered: of many designs, some would pass by luck."""
-    if task.epistemic or not task.has_objective:
-        return None
-    x, rows, bound = task.start, _at_start(recent, task), np.inf
+    x, rows, bound = task.start, at_start, np.inf
     if not noisy[1:].any() and (task.risks[0].kind == "mean" or not noisy[0]):
         x, rows, bound = _best_design(recent, bool(noisy[0]), task) or (x, rows, bound)
     own = task.with_groups(recent.outputs[rows])
